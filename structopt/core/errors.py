@@ -1,0 +1,35 @@
+"""The errors that structopt raises on purpose."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class StructoptError(Exception):
+    """Base of every error whose message tells the user what to mend."""
+
+
+class InputError(StructoptError, ValueError):
+    """An argument or a file is not valid."""
+
+
+class InfiniteVarianceError(InputError):
+    """The response that was asked for has no finite stationary variance."""
+
+
+class EvaluationError(StructoptError, RuntimeError):
+    """The user's function failed, or returned something unusable, at a point."""
+
+
+class OverwriteError(StructoptError, FileExistsError):
+    """Writing would replace a file that holds something else."""
+
+
+def suggestion(word: object, options: Iterable[str]) -> str:
+    """Return a sentence with the option that `word` may be a slip for, and all the options."""
+    options = list(options)
+    text = str(word).lower()
+    lowered = {option.lower(): option for option in options}
+    close = difflib.get_close_matches(text, lowered, n=1, cutoff=0.6)
+    close = close or [option for option in lowered if len(option) > 2 and option in text]
+    guess = f"Did you mean {lowered[close[0]]!r}? " if close else ""
+    return f"{guess}Choose from: {', '.join(options)}."

@@ -1,0 +1,160 @@
+"""The random inputs of a problem."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import solve_triangular
+
+from structopt.core import checks
+from structopt.core.checks import Array
+from structopt.core.errors import InputError
+from structopt.core.nataf import checked_correlation, copula_factor
+from structopt.core.streams import Seed, SobolNormals, generator
+from structopt.core.transforms import Transform
+
+MAX_INPUTS = 1_000_000
+MAX_SAMPLE_VALUES = 2_000_000_000
+
+
+class Inputs:
+    """A vector of d random variables, each in its own units.
+
+    Parameters
+    ----------
+    marginals : sequence or mapping
+        Continuous `scipy.stats` distributions. The keys of a mapping are the names.
+    correlation : array_like, shape (d, d), optional
+        Pearson correlation of the variables themselves, met by the Nataf model.
+    names : sequence of str, optional
+        By default ``u0``, ``u1`` and so on.
+
+    Examples
+    --------
+    >>> from structopt import Inputs, gumbel, lognormal
+    >>> inputs = Inputs({"strength": lognormal(300, std=30), "load": gumbel(150, cov=0.2)})
+    >>> inputs.sample(1000, rng=0).shape
+    (1000, 2)
+    """
+
+    def __init__(
+        self,
+        marginals: Sequence[Any] | Mapping[str, Any],
+        correlation: ArrayLike | None = None,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        if isinstance(marginals, Mapping):
+            names = list(marginals) if names is None else names
+            marginals = list(marginals.values())
+        if not isinstance(marginals, Iterable):
+            raise InputError("marginals must be a list of distributions: put one in [brackets].")
+        self.marginals = tuple(marginals)
+        size = checks.whole_number("The number of marginals", len(self.marginals), 1, MAX_INPUTS)
+        names = [f"u{i}" for i in range(size)] if names is None else names
+        self.names = checks.labels("names", names, size, unique=True)
+
+        # Columns that share one distribution object are transformed in one call.
+        columns: dict[int, list[int]] = {}
+        for i, marginal in enumerate(self.marginals):
+            columns.setdefault(id(marginal), []).append(i)
+        self._groups = [
+            (Transform(self.marginals[group[0]], f"marginals[{group[0]}]"), _selector(group))
+            for group in columns.values()
+        ]
+        self.correlation = None if correlation is None else checked_correlation(correlation, size)
+        self._factor = None
+        if self.correlation is not None:
+            by_identity = {id(transform.marginal): transform for transform, _ in self._groups}
+            transforms = [by_identity[id(marginal)] for marginal in self.marginals]
+            self._factor = copula_factor(transforms, self.correlation, self.names)
+
+    @classmethod
+    def standard_normal(cls, d: int) -> "Inputs":
+        """Return `d` independent standard normal variables."""
+        from scipy.stats import norm
+
+        return cls([norm()] * checks.whole_number("d", d, most=MAX_INPUTS))
+
+    @property
+    def dimension(self) -> int:
+        """The number of variables, d."""
+        return len(self.marginals)
+
+    def __len__(self) -> int:
+        return self.dimension
+
+    def __repr__(self) -> str:
+        shown = ", ".join(self.names[:6]) + (", ..." if self.dimension > 6 else "")
+        return f"Inputs({self.dimension} variables: {shown})"
+
+    def from_standard(self, z: ArrayLike) -> Array:
+        """Map independent standard normals, shape (..., d), to the variables' own units."""
+        normals = self._points("z", z)
+        if self._factor is not None:
+            normals = normals @ self._factor.T
+        if len(self._groups) == 1:
+            return self._groups[0][0].from_normal(normals)
+        values = np.empty(normals.shape)
+        for transform, columns in self._groups:
+            values[..., columns] = transform.from_normal(normals[..., columns])
+        return values
+
+    def to_standard(self, u: ArrayLike) -> Array:
+        """Map values of the variables, shape (..., d), to independent standard normals."""
+        values = self._points("u", u)
+        normals = np.empty(values.shape)
+        for transform, columns in self._groups:
+            normals[..., columns] = transform.to_normal(values[..., columns])
+        if self._factor is None:
+            return normals
+        rows = normals.reshape(-1, self.dimension)
+        solved = solve_triangular(self._factor, rows.T, lower=True, check_finite=False)
+        return solved.T.reshape(values.shape)
+
+    def sample(self, n: int, rng: Seed = None, *, method: str = "random") -> Array:
+        """Draw samples.
+
+        Parameters
+        ----------
+        n : int
+            Number of samples.
+        rng : int or numpy.random.Generator, optional
+        method : {"random", "sobol"}
+            Independent draws, or a scrambled Sobol sequence, whose averages converge faster.
+
+        Returns
+        -------
+        ndarray, shape (n, d)
+        """
+        n = checks.whole_number("n", n, most=MAX_SAMPLE_VALUES // self.dimension)
+        if checks.choice("method", method, ("random", "sobol")) == "sobol":
+            return self.from_standard(SobolNormals(self.dimension, generator(rng)).draw(n))
+        return self.from_standard(generator(rng).standard_normal((n, self.dimension)))
+
+    def describe(self) -> tuple[str, ...]:
+        """Return each variable's distribution as text, such as ``norm(0.0, 1.0)``."""
+        texts = {id(transform.marginal): transform.describe() for transform, _ in self._groups}
+        return tuple(texts[id(marginal)] for marginal in self.marginals)
+
+    def _points(self, name: str, points: ArrayLike) -> Array:
+        array = np.asarray(points, dtype=float)
+        if array.shape[-1:] != (self.dimension,):
+            raise InputError(f"{name} must have shape (..., {self.dimension}), not {array.shape}.")
+        return array
+
+
+def checked_inputs(inputs: object) -> Inputs:
+    """Return `inputs`, which must be an `Inputs`."""
+    if not isinstance(inputs, Inputs):
+        raise InputError(
+            f"inputs must be an Inputs, not a {type(inputs).__name__}. "
+            "Wrap the distributions: Inputs([...])."
+        )
+    return inputs
+
+
+def _selector(columns: list[int]) -> slice | list[int]:
+    """Return a slice where one will do, since it needs no copy."""
+    consecutive = columns[-1] - columns[0] == len(columns) - 1
+    return slice(columns[0], columns[-1] + 1) if consecutive else columns

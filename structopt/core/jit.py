@@ -1,0 +1,65 @@
+"""Compilation of kernels: on first use, once, and cached on disk where that is possible."""
+
+import functools
+import logging
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core import event
+
+_log = logging.getLogger("structopt")
+_lock = threading.Lock()
+
+
+def reads(ndim: int, kind: str = "float64", layout: str = "A") -> Any:
+    """Return the type of an array that a kernel only reads; by default with any strides."""
+    return numba.types.Array(getattr(numba.types, kind), ndim, layout, readonly=True)
+
+
+def fills(ndim: int, kind: str = "float64") -> Any:
+    """Return the type of a contiguous array that a kernel writes."""
+    return numba.types.Array(getattr(numba.types, kind), ndim, "C")
+
+
+def kernel(*argument_types: Any) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Return a decorator that compiles a function for these types when it is first called."""
+
+    def decorate(function: Callable[..., None]) -> Callable[..., None]:
+        compiled = functools.cache(lambda: _compile(function, argument_types))
+
+        @functools.wraps(function)
+        def call(*arguments: Any) -> None:
+            with _lock:
+                dispatcher = compiled()
+            dispatcher(*arguments)
+
+        return call
+
+    return decorate
+
+
+class _Notice(event.Listener):
+    """Explains the wait. Loading from the cache raises no event."""
+
+    said = False
+
+    def on_start(self, _: object) -> None:
+        if not _Notice.said:
+            _Notice.said = True
+            _log.info("Compiling the numerical kernels; later runs reuse them.")
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+def _compile(function: Callable[..., None], argument_types: tuple[Any, ...]) -> Any:
+    build = functools.partial(
+        numba.njit, numba.types.void(*argument_types), nogil=True, error_model="numpy"
+    )
+    with event.install_listener("numba:compile", _Notice()):
+        try:
+            return build(cache=True)(function)
+        except (RuntimeError, OSError):  # no writable folder for the cache
+            return build(cache=False)(function)

@@ -1,0 +1,85 @@
+"""SciPy distributions given as engineers give them: by mean and spread."""
+
+import math
+from typing import Any
+
+from scipy import optimize, special, stats
+
+from structopt.core.checks import Sign, real_number
+from structopt.core.errors import InputError
+
+_PARAMETERS = """
+
+    Parameters
+    ----------
+    mean : float
+        Mean of the variable itself, in its own units.
+    cov, std : float
+        Its coefficient of variation, or its standard deviation. Give exactly one.
+
+    Returns
+    -------
+    A frozen `scipy.stats` distribution.
+    """
+
+
+def normal(mean: float, *, cov: float | None = None, std: float | None = None) -> Any:
+    """Return a normal distribution."""
+    return stats.norm(*_moments(mean, cov, std, "any"))
+
+
+def lognormal(mean: float, *, cov: float | None = None, std: float | None = None) -> Any:
+    """Return a lognormal distribution."""
+    mean, std = _moments(mean, cov, std, "positive")
+    log_variance = math.log1p((std / mean) ** 2)
+    return stats.lognorm(math.sqrt(log_variance), scale=mean * math.exp(-log_variance / 2))
+
+
+def gamma(mean: float, *, cov: float | None = None, std: float | None = None) -> Any:
+    """Return a gamma distribution."""
+    mean, std = _moments(mean, cov, std, "positive")
+    return stats.gamma((mean / std) ** 2, scale=std**2 / mean)
+
+
+def gumbel(mean: float, *, cov: float | None = None, std: float | None = None) -> Any:
+    """Return a Gumbel distribution of maxima."""
+    mean, std = _moments(mean, cov, std, "any")
+    scale = std * math.sqrt(6) / math.pi
+    return stats.gumbel_r(mean + special.digamma(1) * scale, scale)
+
+
+def weibull(mean: float, *, cov: float | None = None, std: float | None = None) -> Any:
+    """Return a two-parameter Weibull distribution of minima."""
+    mean, std = _moments(mean, cov, std, "positive")
+    if not 1e-5 <= std / mean <= 1e3:
+        raise InputError(f"A Weibull cov must lie between 1e-5 and 1000, not {std / mean:g}.")
+
+    def excess(inverse_shape: float) -> float:
+        second, first = special.gammaln([1 + 2 * inverse_shape, 1 + inverse_shape])
+        return second - 2 * first - math.log1p((std / mean) ** 2)
+
+    inverse_shape = optimize.brentq(excess, 1e-6, 50, xtol=1e-15)
+    return stats.weibull_min(1 / inverse_shape, scale=mean / special.gamma(1 + inverse_shape))
+
+
+def uniform(mean: float, *, cov: float | None = None, std: float | None = None) -> Any:
+    """Return a uniform distribution."""
+    mean, std = _moments(mean, cov, std, "any")
+    half_width = math.sqrt(3) * std
+    return stats.uniform(mean - half_width, 2 * half_width)
+
+
+FAMILIES = {f.__name__: f for f in (normal, lognormal, gamma, gumbel, weibull, uniform)}
+for _family in FAMILIES.values():
+    _family.__doc__ = f"{_family.__doc__}{_PARAMETERS}"
+
+
+def _moments(mean: float, cov: float | None, std: float | None, sign: Sign) -> tuple[float, float]:
+    mean = real_number("mean", mean, sign)
+    if (cov is None) == (std is None):
+        raise InputError("Give the spread as exactly one of cov= and std=.")
+    if std is not None:
+        return mean, real_number("std", std, "positive")
+    if mean == 0:
+        raise InputError("cov means nothing when the mean is 0. Give std= instead.")
+    return mean, real_number("cov", cov, "positive") * abs(mean)

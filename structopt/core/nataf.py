@@ -1,0 +1,82 @@
+"""The Nataf model: the Gaussian copula that gives marginals a stated Pearson correlation."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import roots_hermitenorm
+
+from structopt.core.checks import Array, first_index, real_array
+from structopt.core.errors import InputError
+from structopt.core.transforms import Transform
+
+_NODES = 128
+_TERMS = 60
+
+
+def checked_correlation(correlation: object, size: int) -> Array:
+    """Return `correlation` as a symmetric (size, size) array with a unit diagonal."""
+    matrix = real_array("correlation", correlation)
+    if matrix.shape != (size, size):
+        raise InputError(f"correlation must have shape ({size}, {size}), not {matrix.shape}.")
+    diagonal = np.eye(size, dtype=bool)
+    for faults, rule in (
+        (np.abs(matrix - matrix.T) > 1e-10, "be symmetric"),
+        (diagonal & (np.abs(matrix - 1) > 1e-10), "have ones on its diagonal"),
+        (~diagonal & (np.abs(matrix) >= 1), "lie strictly between -1 and 1 off its diagonal"),
+    ):
+        if faults.any():
+            index = first_index(faults)
+            raise InputError(f"correlation must {rule}, but {list(index)} is {matrix[index]:g}.")
+    return matrix
+
+
+def copula_factor(
+    transforms: Sequence[Transform], correlation: Array, names: Sequence[str]
+) -> Array:
+    """Return the lower Cholesky factor of the correlation between the underlying normals."""
+    expansion = functools.cache(_hermite_expansion)
+
+    @functools.cache
+    def solve(first: Transform, second: Transform, target: float) -> float:
+        if not np.isfinite(first.std() * second.std()):
+            raise InputError("needs both to have a finite variance")
+        # Mehler's formula: the correlation is a power series in that of the normals.
+        series = np.polynomial.Polynomial(expansion(first) * expansion(second))
+        if not series(-1) < target < series(1):
+            raise InputError(
+                f"can only lie between {series(-1):.3f} and {series(1):.3f} with these "
+                f"marginals, not at {target:g}"
+            )
+        return brentq(series - target, -1, 1, xtol=1e-14)
+
+    normal = np.eye(len(transforms))
+    for i, j in np.argwhere(np.triu(correlation, 1)):
+        try:
+            normal[i, j] = normal[j, i] = solve(transforms[i], transforms[j], correlation[i, j])
+        except InputError as error:
+            raise InputError(f"The correlation of {names[i]} and {names[j]} {error}.") from None
+    try:
+        return np.linalg.cholesky(normal)
+    except np.linalg.LinAlgError:
+        raise InputError(
+            "correlation is not positive definite for these marginals: its entries contradict "
+            "each other. Weaken the strongest ones."
+        ) from None
+
+
+def _hermite_expansion(transform: Transform) -> Array:
+    """Return the standardised variable's coefficients on orthonormal Hermite polynomials."""
+    nodes, weights = roots_hermitenorm(_NODES)
+    with np.errstate(all="ignore"):
+        values = transform.from_normal(nodes)
+    # Some SciPy quantile functions overflow far out, where the weights are negligible.
+    weighted = np.where(np.isfinite(values), values - values[_NODES // 2], 0) * weights
+    coefficients = np.zeros(_TERMS)
+    previous, polynomial = np.ones(_NODES), nodes
+    for order in range(1, _TERMS):
+        coefficients[order] = weighted @ polynomial
+        following = (nodes * polynomial - np.sqrt(order) * previous) / np.sqrt(order + 1)
+        previous, polynomial = polynomial, following
+    return coefficients / np.linalg.norm(coefficients)

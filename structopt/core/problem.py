@@ -1,0 +1,137 @@
+"""What is to be optimised."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from structopt.core import checks
+from structopt.core.errors import InputError
+from structopt.core.inputs import Inputs, checked_inputs
+
+MAX_VARIABLES = 1000
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """The requirement ``fun(x) <= upper``, for a `fun` that is cheap to call.
+
+    Optimizers call it freely, outside the budget.
+
+    Parameters
+    ----------
+    fun : callable
+        Maps a design, shape (n,), to a float.
+    upper : float
+        The limit, in the units of `fun`.
+    name : str, optional
+        Used in messages and files.
+    vectorized : bool
+        Whether `fun` maps (m, n) to (m,) instead, which is much faster.
+    """
+
+    fun: Callable[..., Any]
+    upper: float = 0.0
+    _: KW_ONLY
+    name: str | None = None
+    vectorized: bool = False
+
+    def __post_init__(self) -> None:
+        checks.function("fun", self.fun)
+        checks.real_number("upper", self.upper)
+        checks.flag("vectorized", self.vectorized)
+
+
+class Problem:
+    """An objective over a box of n design variables.
+
+    Parameters
+    ----------
+    objective : callable
+        With `inputs`, ``f(x, u)`` maps a design (n,) and samples (m, d) to (m,), and its mean is
+        optimised. Without, ``f(x)`` returns a float.
+    bounds : array_like, shape (n, 2)
+        The lower and upper bound of each variable, in its own units.
+    inputs : Inputs, optional
+        The random inputs.
+    constraints : sequence of Constraint
+    maximize : bool
+    noisy : bool
+        Whether repeated calls with the same arguments differ.
+    names, units : sequence of str, optional
+        Labels of the design variables, for summaries, figures and files.
+    objective_name : str
+        The label of the objective.
+
+    Examples
+    --------
+    >>> from structopt import Inputs, Problem, normal
+    >>> inputs = Inputs([normal(1.0, std=0.1)])
+    >>> problem = Problem(lambda x, u: (x[0] - u[:, 0]) ** 2, [(0, 2)], inputs)
+    """
+
+    def __init__(
+        self,
+        objective: Callable[..., Any],
+        bounds: ArrayLike,
+        inputs: Inputs | None = None,
+        constraints: Iterable[Constraint] | Constraint = (),
+        maximize: bool = False,
+        noisy: bool = False,
+        *,
+        names: Sequence[str] | None = None,
+        units: Sequence[str] | None = None,
+        objective_name: str = "objective",
+    ) -> None:
+        checks.function("objective", objective)
+        self.objective = objective
+        self.bounds = _checked_bounds(bounds)
+        self.inputs = None if inputs is None else checked_inputs(inputs)
+        self.constraints = _checked_constraints(constraints)
+        self.maximize = checks.flag("maximize", maximize)
+        self.noisy = checks.flag("noisy", noisy)
+        size = len(self.bounds)
+        names = [f"x{i}" for i in range(size)] if names is None else names
+        self.names = checks.labels("names", names, size, unique=True)
+        units = [""] * size if units is None else units
+        self.units = checks.labels("units", units, size, unique=False)
+        self.objective_name = str(objective_name)
+        self.constraint_names = checks.labels(
+            "The names of constraints",
+            [c.name or f"constraint {i}" for i, c in enumerate(self.constraints)],
+            len(self.constraints),
+            unique=True,
+        )
+
+    def __repr__(self) -> str:
+        goal = "maximize" if self.maximize else "minimize"
+        return f"Problem({goal} {self.objective_name} over {', '.join(self.names)})"
+
+
+def _checked_bounds(bounds: ArrayLike) -> checks.Array:
+    array = checks.real_array("bounds", bounds)
+    if array.ndim != 2 or array.shape[1] != 2:
+        raise InputError(
+            "bounds must list a (lower, upper) pair for each variable, such as [(0, 1), (2, 5)], "
+            f"but its shape is {array.shape}."
+        )
+    checks.whole_number("The number of bounds", len(array), most=MAX_VARIABLES)
+    for i in np.flatnonzero(array[:, 0] >= array[:, 1]):
+        raise InputError(
+            f"bounds[{i}] is ({array[i, 0]:g}, {array[i, 1]:g}), but the lower bound must be "
+            "below the upper one. Leave a fixed value out of the design variables."
+        )
+    return array
+
+
+def _checked_constraints(constraints: Iterable[Constraint] | Constraint) -> tuple[Constraint, ...]:
+    listed = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
+    for i, constraint in enumerate(listed):
+        if not isinstance(constraint, Constraint):
+            raise InputError(
+                f"constraints[{i}] is a {type(constraint).__name__}. "
+                "Wrap a function as Constraint(fun, upper)."
+            )
+    return listed

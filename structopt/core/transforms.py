@@ -1,0 +1,76 @@
+"""The map between one marginal distribution and a standard normal variable."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from structopt.core.checks import Array
+from structopt.core.errors import InputError
+
+_SMALLEST_TAIL = 1e-300
+
+
+class Transform:
+    """Maps a continuous SciPy distribution to and from a standard normal, in both tails."""
+
+    def __init__(self, marginal: Any, name: str) -> None:
+        from scipy import stats
+
+        if isinstance(marginal, stats.rv_continuous) and marginal.numargs:
+            raise InputError(
+                f"{name} needs its parameters: write scipy.stats.{marginal.name}(...)."
+            )
+        family = getattr(marginal, "dist", marginal)
+        if isinstance(family, stats.rv_continuous):
+            self._quantile, self._upper_quantile = marginal.ppf, marginal.isf
+            self._upper_tail, self._spread = marginal.sf, marginal.std
+        elif hasattr(marginal, "iccdf") and np.all(np.isfinite(marginal.pdf(marginal.median()))):
+            # SciPy's newer classes, such as scipy.stats.Normal(). Discrete ones have no density.
+            self._quantile, self._upper_quantile = marginal.icdf, marginal.iccdf
+            self._upper_tail, self._spread = marginal.ccdf, marginal.standard_deviation
+        else:
+            raise InputError(
+                f"{name} must be a continuous scipy.stats distribution, such as "
+                f"scipy.stats.norm(0, 1) or structopt.lognormal(300, cov=0.1), not {marginal!r}."
+            )
+        with np.errstate(invalid="ignore"):
+            median = self._quantile(0.5)
+        if np.ndim(median) or not np.isfinite(median):
+            raise InputError(
+                f"{name} must be one distribution with valid parameters. Check that its scale "
+                "is positive, and list each variable on its own."
+            )
+        self.marginal = marginal
+        self._median = float(median)
+        self._normal_std = float(marginal.std()) if type(family) is type(stats.norm) else None
+
+    def from_normal(self, z: Array) -> Array:
+        """Return the values whose probabilities are those of the standard normals `z`."""
+        if self._normal_std is not None:
+            return self._median + self._normal_std * z
+        tail = np.maximum(ndtr(-np.abs(z)), _SMALLEST_TAIL)
+        upper = z > 0
+        values = np.empty(z.shape)
+        values[upper] = self._upper_quantile(tail[upper])
+        values[~upper] = self._quantile(tail[~upper])
+        return values
+
+    def to_normal(self, values: Array) -> Array:
+        """Invert `from_normal`."""
+        if self._normal_std is not None:
+            return (values - self._median) / self._normal_std
+        lower, upper = self.marginal.cdf(values), self._upper_tail(values)
+        return np.where(lower < upper, ndtri(lower), -ndtri(upper))
+
+    def std(self) -> float:
+        """Return the standard deviation, which may be infinite or NaN."""
+        return float(self._spread())
+
+    def describe(self) -> str:
+        """Return the family and its parameters as text."""
+        if not hasattr(self.marginal, "dist"):
+            return getattr(self.marginal, "name", None) or str(self.marginal)
+        arguments = [repr(float(value)) for value in self.marginal.args]
+        arguments += [f"{key}={float(value)!r}" for key, value in self.marginal.kwds.items()]
+        return f"{self.marginal.dist.name}({', '.join(arguments)})"

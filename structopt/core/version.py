@@ -1,0 +1,12 @@
+"""The version of structopt, and of the libraries that a result depends on."""
+
+VERSION = "0.1.0"
+
+
+def software_versions() -> dict[str, str]:
+    """Return the versions to record beside a result."""
+    import platform
+    from importlib.metadata import version
+
+    libraries = {name: version(name) for name in ("numpy", "scipy", "numba", "h5py")}
+    return {"structopt": VERSION, "python": platform.python_version(), **libraries}
