@@ -1,0 +1,210 @@
+"""Reliability averaged over random structures."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import minimize
+from scipy.special import log_ndtr, logsumexp
+
+from structopt.core import checks
+from structopt.core.calls import call_checked
+from structopt.core.checks import Array
+from structopt.core.errors import InputError
+from structopt.core.inputs import Inputs, checked_inputs
+from structopt.core.streams import Seed, SobolNormals, generator
+from structopt.reliability._indices import beta_error, beta_of_log
+
+MAX_SAMPLES = 100_000_000
+_REPLICATES = 16
+_MAX_CENTRES = 6
+_MIN_EFFECTIVE_SAMPLES = 50
+_BATCH_VALUES = 2_000_000
+
+
+@dataclass(frozen=True)
+class AverageReliability:
+    """Two averages over random structures, with their standard errors.
+
+    Attributes
+    ----------
+    mean_beta, mean_beta_error : float
+        The mean of the structures' indices.
+    beta, beta_error : float
+        The index of the mean probability. This is the one that describes the risk.
+    pf, cov : float
+        The mean probability, and the c.o.v. of its estimate.
+    n_evaluations : int
+    converged : bool
+        False when a few samples dominate `pf`, so that it and its error may be far too small.
+    message : str
+    """
+
+    mean_beta: float
+    mean_beta_error: float
+    beta: float
+    beta_error: float
+    pf: float
+    cov: float
+    n_evaluations: int
+    converged: bool
+    message: str
+
+
+def average_reliability(
+    beta: Callable[[Array], ArrayLike], inputs: Inputs, n: int = 16_384, rng: Seed = None
+) -> AverageReliability:
+    """Average a conditional reliability over random inputs.
+
+    The mean index comes from scrambled Sobol samples. The mean probability is governed by rare,
+    weak structures, so it comes from importance sampling around the most likely of those.
+
+    Parameters
+    ----------
+    beta : callable
+        Maps samples (m, d) to the reliability index of each, (m,).
+    inputs : Inputs
+    n : int
+        Samples for each of the two averages, rounded up to a multiple of 16. The search for the
+        weak structures adds about 50 d evaluations.
+    rng : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    AverageReliability
+    """
+    checks.function("beta", beta)
+    index = ConditionalIndex(beta, checked_inputs(inputs))
+    count = -(-checks.whole_number("n", n, 2 * _REPLICATES, MAX_SAMPLES) // _REPLICATES)
+    stream = generator(rng)
+
+    means, weakest = np.empty(_REPLICATES), np.empty((_REPLICATES, inputs.dimension))
+    for i in range(_REPLICATES):
+        means[i], weakest[i] = _mean_and_weakest(index, count, stream)
+    centres = weak_structures(index, weakest)
+    terms = np.empty((_REPLICATES, count))
+    for row in terms:
+        sampler = SobolNormals(inputs.dimension, stream)
+        for part in np.array_split(row, -(-count * inputs.dimension // _BATCH_VALUES)):
+            normals, log_weights = around(centres, sampler.draw(len(part)), stream)
+            part[:] = log_ndtr(-index(normals)) + log_weights
+    return _summary(means, terms, index.calls)
+
+
+def average_of_sample(betas: Array) -> AverageReliability:
+    """Average the indices of independent random structures, shape (m,)."""
+    if len(betas) < 2:
+        raise InputError("An average needs a batch of at least two structures.")
+    return _summary(betas, log_ndtr(-betas)[:, None], len(betas))
+
+
+class ConditionalIndex:
+    """The user's index as a function of standard normals, with a count of its evaluations."""
+
+    def __init__(self, beta: Callable[[Array], ArrayLike], inputs: Inputs) -> None:
+        self._beta, self._inputs = beta, inputs
+        self.dimension, self.calls = inputs.dimension, 0
+
+    def __call__(self, normals: Array) -> Array:
+        self.calls += len(normals)
+        return call_checked("beta", self._beta, {"u": self._inputs.from_standard(normals)})
+
+
+class WeightedSample:
+    """One importance sample for the mean probability of many designs, so that it is smooth in them.
+
+    It is centred on the weak structures of each of `betas`, which stand for typical designs.
+    """
+
+    def __init__(
+        self,
+        betas: Sequence[Callable[[Array], ArrayLike]],
+        inputs: Inputs,
+        n: int,
+        rng: np.random.Generator,
+    ) -> None:
+        starts = SobolNormals(inputs.dimension, rng).draw(256)
+        centres = [weak_structures(ConditionalIndex(beta, inputs), starts, 3) for beta in betas]
+        normals = SobolNormals(inputs.dimension, rng).draw(n)
+        normals, self._log_weights = around(np.vstack(centres), normals, rng)
+        self.u = inputs.from_standard(normals)
+
+    def beta(self, betas: Array) -> float:
+        """Return the index of the mean probability, given the index of each of `u`."""
+        failing, surviving = (logsumexp(log_ndtr(b) + self._log_weights) for b in (-betas, betas))
+        # Normalised by the weights' own sum, so that it stays below 1 for a design that fails.
+        lesser = float(beta_of_log(min(failing, surviving) - np.logaddexp(failing, surviving)))
+        return lesser if failing < surviving else -lesser
+
+
+def weak_structures(index: ConditionalIndex, starts: Array, most: int = _MAX_CENTRES) -> Array:
+    """Return the distinct maxima of density times probability reached from the worst `starts`."""
+    step = 1e-4
+
+    def improbability(z: Array) -> tuple[float, Array]:
+        risks = -log_ndtr(-index(z + np.vstack([0 * z, step * np.eye(len(z))])))
+        return risks[0] + z @ z / 2, (risks[1:] - risks[0]) / step + z
+
+    centres: list[Array] = []
+    for start in starts[np.argsort(index(starts))[:most]]:
+        bounds = [(-30, 30)] * len(start)
+        options = {"maxfun": 15, "gtol": 0.03}
+        found = minimize(improbability, start, jac=True, bounds=bounds, options=options).x
+        if all(np.linalg.norm(found - centre) > 0.5 for centre in centres):
+            centres.append(found)
+    return np.array(centres)
+
+
+def around(centres: Array, normals: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Shift standard normals to a mixture around `centres`; return them and their log weights.
+
+    A share stays at the origin, which bounds the weights whatever the centres have missed.
+    """
+    shifts = np.vstack([np.zeros(normals.shape[1]), centres])
+    shares = np.array([0.15, *[0.85 / len(centres)] * len(centres)])
+    strata = (np.arange(len(normals)) + rng.random()) / len(normals)
+    points = normals + shifts[np.searchsorted(np.cumsum(shares)[:-1], strata)]
+    log_ratios = points @ shifts.T - np.sum(shifts**2, axis=1) / 2
+    return points, -logsumexp(log_ratios, b=shares, axis=1)
+
+
+def _mean_and_weakest(
+    index: ConditionalIndex, count: int, rng: np.random.Generator
+) -> tuple[float, Array]:
+    sampler = SobolNormals(index.dimension, rng)
+    batch = max(1, _BATCH_VALUES // index.dimension)
+    total, lowest, weakest = 0.0, np.inf, np.zeros(index.dimension)
+    for start in range(0, count, batch):
+        normals = sampler.draw(min(batch, count - start))
+        betas = index(normals)
+        total += betas.sum()
+        if betas.min() < lowest:
+            lowest, weakest = betas.min(), normals[np.argmin(betas)]
+    return total / count, weakest
+
+
+def _summary(means: Array, log_terms: Array, n_evaluations: int) -> AverageReliability:
+    """Combine independent estimates of the mean index, and rows of terms of the probability."""
+    with np.errstate(invalid="ignore"):
+        mean_error = float(np.std(means, ddof=1) / np.sqrt(len(means)))
+        log_pf = min(0.0, float(logsumexp(log_terms) - np.log(log_terms.size)))
+        terms = np.exp(log_terms - log_pf)
+    cov = float(np.std(terms.mean(axis=1), ddof=1) / np.sqrt(len(terms)))
+    effective = float(terms.sum() ** 2 / np.sum(terms**2))
+    converged = bool(effective >= min(_MIN_EFFECTIVE_SAMPLES, terms.size / 2))
+    message = f"The mean probability rests on {effective:.0f} effective samples."
+    if not converged:
+        message += " That is too few to trust it or its error: take more samples."
+    beta = float(beta_of_log(log_pf))
+    return AverageReliability(
+        mean_beta=float(np.mean(means)),
+        mean_beta_error=mean_error,
+        beta=beta,
+        beta_error=beta_error(beta, log_pf, cov),
+        pf=float(np.exp(log_pf)),
+        cov=cov,
+        n_evaluations=n_evaluations,
+        converged=converged,
+        message=message,
+    )

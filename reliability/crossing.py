@@ -1,0 +1,131 @@
+"""First passage of a stationary Gaussian response, from its rate of out-crossing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import logsumexp, ndtri_exp
+
+from structopt.core import checks
+from structopt.core.checks import Array
+from structopt.core.errors import InputError
+from structopt.reliability._indices import beta_of_log, log_at_least_one
+from structopt.reliability.averaging import AverageReliability, average_of_sample
+
+
+@dataclass(frozen=True)
+class OutcrossingResult:
+    """The reliability of each structure in a batch.
+
+    Attributes
+    ----------
+    pf, beta : ndarray
+        Probability of failure, and the reliability index -Phi^-1(pf).
+    log_pf : ndarray
+        Natural logarithm of `pf`, which stays accurate where `pf` underflows.
+    rate : ndarray
+        Mean rate of out-crossings during an event, in 1/s.
+    """
+
+    pf: Array
+    beta: Array
+    log_pf: Array
+    rate: Array
+
+    def average(self) -> AverageReliability:
+        """Average over the batch, taken as independent samples of a random structure.
+
+        A plain sample seldom holds the rare structures that govern the mean probability;
+        `average_reliability` seeks them out.
+        """
+        return average_of_sample(np.ravel(self.beta))
+
+
+def outcrossing(
+    std: ArrayLike,
+    rate_std: ArrayLike,
+    barrier: ArrayLike,
+    duration: ArrayLike,
+    event_rate: ArrayLike | None = None,
+    lifetime: ArrayLike | None = None,
+    *,
+    bandwidth: ArrayLike | None = None,
+    series_axis: int | None = None,
+) -> OutcrossingResult:
+    """Find the probability that a zero-mean response leaves the band from -barrier to barrier.
+
+    Crossings arrive at Rice's rate, as a Poisson process. So do the events. All arguments
+    broadcast.
+
+    Parameters
+    ----------
+    std, rate_std : array_like
+        Standard deviations of the response and of its time derivative.
+    barrier : array_like
+        In the units of `std`.
+    duration : array_like
+        Length of the stationary motion in one event, in s.
+    event_rate, lifetime : array_like, optional
+        Events a year, and years. Without them, the probability is that of a single event.
+    bandwidth : array_like, optional
+        Vanmarcke's q, from ``stationary_response(..., bandwidth=True)``. Giving it applies his
+        correction for crossings that come in clumps.
+    series_axis : int, optional
+        An axis of the responses that lists failure modes, any of which fails the structure.
+        Their rates add, which errs on the safe side when the modes are correlated.
+
+    Returns
+    -------
+    OutcrossingResult
+
+    Examples
+    --------
+    >>> from structopt.reliability import outcrossing
+    >>> result = outcrossing(0.0123127, 0.0802051, 0.075, duration=50, event_rate=0.1, lifetime=50)
+    >>> print(f"{result.beta:.2f}")
+    4.44
+    """
+    responses = {
+        "std": checks.real_array("std", std, "non-negative"),
+        "rate_std": checks.real_array("rate_std", rate_std, "non-negative"),
+        "barrier": checks.real_array("barrier", barrier, "positive"),
+    }
+    if bandwidth is not None:
+        responses["bandwidth"] = checks.real_array("bandwidth", bandwidth, "non-negative")
+        if np.any(responses["bandwidth"] > 1):
+            raise InputError("bandwidth must lie between 0 and 1.")
+    shape = checks.common_shape(**{name: array.shape for name, array in responses.items()})
+    log_rate = _log_rate(**responses)
+    if series_axis is not None:
+        axis = checks.whole_number("series_axis", series_axis, -len(shape), len(shape) - 1)
+        log_rate = logsumexp(log_rate, axis=axis)
+
+    times = {"duration": checks.real_array("duration", duration, "positive")}
+    if (event_rate is None) != (lifetime is None):
+        raise InputError("Give event_rate and lifetime together, or neither for a single event.")
+    if event_rate is not None:
+        times["event_rate"] = checks.real_array("event_rate", event_rate, "positive")
+        times["lifetime"] = checks.real_array("lifetime", lifetime, "positive")
+    checks.common_shape(response=log_rate.shape, **{name: t.shape for name, t in times.items()})
+
+    log_failures = log_rate + np.log(times["duration"])
+    if event_rate is not None:
+        events = times["event_rate"] * times["lifetime"]
+        log_failures = np.log(events) + log_at_least_one(log_failures)
+    log_pf = log_at_least_one(log_failures)
+    beta = np.array(beta_of_log(log_pf))
+    # Where failure is all but certain, the chance of survival holds the digits.
+    certain = log_failures > 3
+    beta[certain] = ndtri_exp(-np.exp(log_failures[certain]))
+    return OutcrossingResult(np.exp(log_pf), beta[()], log_pf[()], np.exp(log_rate))
+
+
+def _log_rate(std: Array, rate_std: Array, barrier: Array, bandwidth: Array | None = None) -> Array:
+    """Return the logarithm of the rate of crossing either barrier."""
+    with np.errstate(all="ignore"):
+        level = barrier / std
+        log_rate = np.log(rate_std / (np.pi * std)) - level**2 / 2
+        if bandwidth is not None:
+            clumping = np.expm1(-np.sqrt(np.pi / 2) * bandwidth**1.2 * level)
+            log_rate = log_rate + np.log(clumping / np.expm1(-(level**2) / 2))
+    return np.where(std > 0, log_rate, -np.inf)
