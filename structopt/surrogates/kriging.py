@@ -1,0 +1,223 @@
+"""Kriging: a Gaussian-process surrogate with a constant trend."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import blas, lapack
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from structopt.core import checks
+from structopt.core.checks import Array
+from structopt.core.errors import InputError
+from structopt.core.threads import serial_blas
+from structopt.surrogates.correlation import KERNELS, cross_correlation
+from structopt.surrogates.likelihood import Likelihood, Observations, Posterior
+
+MAX_POINTS = 5000
+MAX_GAPS = 250_000_000  # pairs of points times variables
+_SAME_POINT = 1e-8
+_GRID = 2.0**-34
+
+
+class Kriging:
+    """Ordinary kriging, with a length scale for each variable fitted by maximum likelihood.
+
+    It interpolates, unless there is a `nugget` or `fit` is given noise variances. Inputs and
+    responses are scaled inside, so their units do not matter.
+
+    Parameters
+    ----------
+    kernel : {"matern52", "matern32", "gaussian", "power-exponential"}
+        The power-exponential kernel fits an exponent between 1 and 2 for each variable.
+    nugget : bool
+        Whether to fit a noise variance that all points share.
+    warm_start : bool
+        Whether `fit` starts from the parameters of the fit before, which is several times faster
+        when points are added a few at a time.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from structopt.surrogates import Kriging
+    >>> x = np.linspace(0, 6, 15)[:, None]
+    >>> mean, std = Kriging().fit(x, np.sin(x[:, 0])).predict([[1.0]])
+    >>> print(f"{mean[0]:.2f}")
+    0.84
+    """
+
+    def __init__(
+        self, kernel: str = "matern52", *, nugget: bool = False, warm_start: bool = False
+    ) -> None:
+        self.kernel = checks.choice("kernel", kernel, KERNELS)
+        self.nugget = checks.flag("nugget", nugget)
+        self.warm_start = checks.flag("warm_start", warm_start)
+        self._parameters: dict[str, Array] | None = None
+        self._fitted: Posterior | None = None
+        self._size_at_restart = 0
+
+    def fit(self, x: ArrayLike, y: ArrayLike, noise_variance: ArrayLike | None = None) -> Self:
+        """Fit the model and return it.
+
+        Parameters
+        ----------
+        x : array_like, shape (n, d)
+            Points; shape (n,) means one variable.
+        y : array_like, shape (n,)
+            Responses. Exact responses at one and the same point are averaged.
+        noise_variance : array_like, shape () or (n,), optional
+            Known variance of each response's error, in the units of `y` squared.
+        """
+        points, values = checks.real_array("x", x), checks.real_array("y", y)
+        points = points[:, None] if points.ndim == 1 else points
+        values = values[:, 0] if values.shape[1:] == (1,) else values
+        if points.ndim != 2 or not points.size or values.shape != points.shape[:1]:
+            raise InputError(
+                f"x must have shape (n, d) and y shape (n,), not {points.shape} and {values.shape}."
+            )
+        noise = None
+        if noise_variance is not None:
+            noise = checks.real_array("noise_variance", noise_variance, "non-negative")
+            if noise.shape not in ((), values.shape):
+                raise InputError(
+                    f"noise_variance must be one number or {len(values)}, not {noise.shape}."
+                )
+            noise = np.broadcast_to(noise, values.shape)
+        weights = np.ones(len(values)) if self.nugget else None
+        return self._fit(Observations(points, values, noise, weights))
+
+    def predict(self, x: ArrayLike) -> tuple[Array, Array]:
+        """Return the mean and standard deviation of the noise-free response.
+
+        Parameters
+        ----------
+        x : array_like, shape (m, d)
+
+        Returns
+        -------
+        mean, std : ndarray, shape (m,)
+        """
+        model, dimension = self._posterior, len(self._origin)
+        points = checks.real_array("x", x)
+        if points.ndim < 2:
+            points = points.reshape(-1, 1) if dimension == 1 else points.reshape(1, -1)
+        if points.shape[1:] != (dimension,):
+            raise InputError(f"x must have shape (m, {dimension}), not {points.shape}.")
+        scaled = (points - self._origin) * self._stretch
+        mean, variance = np.empty((2, len(points)))
+        chunk = 1 + 1_000_000 // len(self._x)
+        with serial_blas():
+            for start in range(0, len(points), chunk):
+                rows = slice(start, start + chunk)
+                r = cross_correlation(self.kernel, scaled[rows], self._x, model.theta, model.powers)
+                mean[rows] = model.trend + r @ model.weights
+                of_trend = (1 - r @ model.trend_weights) ** 2 / model.trend_weights.sum()
+                whitened = blas.dtrsm(1.0, model.factor, r.T, lower=1, overwrite_b=1)
+                variance[rows] = 1 - np.einsum("ij,ij->j", whitened, whitened) + of_trend
+        std = np.sqrt(model.variance * np.maximum(variance, 0))
+        return self._centre + self._spread * mean, self._spread * std
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Predict each response from the others, at the fitted parameters.
+
+        Returns
+        -------
+        residuals, std : ndarray, shape (n,)
+            Each response less its prediction, and the standard deviation expected of that,
+            noise included. Ratios beyond about 3 cast doubt on the model.
+        """
+        model = self._posterior
+        if len(self._x) < 2:
+            raise InputError("leave_one_out needs at least two distinct points.")
+        precision = np.diag(lapack.dpotri(model.factor, lower=1)[0])
+        precision = precision - model.trend_weights**2 / model.trend_weights.sum()
+        residuals, std = model.weights / precision, np.sqrt(model.variance / precision)
+        residuals = residuals[self._groups] + self._within_groups
+        return self._spread * residuals, self._spread * std[self._groups]
+
+    @property
+    def length_scales(self) -> Array:
+        """Fitted distance over which each variable matters, shape (d,), in its own units."""
+        model = self._posterior
+        lengths = model.theta ** (-1 / (2 if model.powers is None else model.powers))
+        with np.errstate(divide="ignore"):
+            return lengths / self._stretch
+
+    @property
+    def process_variance(self) -> float:
+        """Fitted variance of the response about its trend, in the units of `y` squared."""
+        return self._posterior.variance * self._spread**2
+
+    @property
+    def noise_variance(self) -> float:
+        """Fitted variance of the nugget, in the units of `y` squared; 0 without one."""
+        return self._posterior.nugget * self.process_variance
+
+    @property
+    def _posterior(self) -> Posterior:
+        if self._fitted is None:
+            raise InputError("This Kriging has no data yet. Call fit(x, y) first.")
+        return self._fitted
+
+    def _fit(self, raw: Observations, *, tune: bool = True) -> Self:
+        """Fit checked data in any units. Unless `tune`, keep the parameters of the last fit."""
+        size, dimension = raw.x.shape
+        if size > MAX_POINTS or size**2 * dimension > 2 * MAX_GAPS:
+            raise InputError(
+                f"x has {size} points of {dimension} variables. Kriging takes at most "
+                f"{MAX_POINTS} points, and fewer with over 20 variables: thin them out."
+            )
+        data = self._merge_repeats(self._standardise(raw))
+        warm = self._parameters if self.warm_start else None
+        if warm is not None and len(warm["theta"]) != dimension:
+            warm = None
+        with serial_blas():
+            likelihood = Likelihood(self.kernel, data)
+            if not np.ptp(data.y):
+                self._fitted = likelihood.posterior(warm or {})
+            else:
+                if tune or warm is None:
+                    # A warm start can be caught at a poor maximum, so look afresh as data grow.
+                    thorough = warm is None or not 0.7 < self._size_at_restart / size < 1.4
+                    warm = likelihood.maximise(warm, thorough)
+                    self._size_at_restart = size if thorough else self._size_at_restart
+                self._parameters, self._fitted = warm, likelihood.posterior(warm)
+        self._x = data.x
+        return self
+
+    def _standardise(self, raw: Observations) -> Observations:
+        self._origin, extent = raw.x.min(axis=0), np.ptp(raw.x, axis=0)
+        varies = extent > 1e-15 * np.abs(self._origin)
+        self._stretch = np.divide(1, extent, where=varies, out=np.zeros(len(extent)))
+        noise = raw.known_noise if raw.known_noise is not None and raw.known_noise.any() else None
+        self._centre, reach = float(np.mean(raw.y)), float(np.ptp(raw.y))
+        deviations = raw.y - self._centre
+        self._spread = reach * float(np.std(deviations / reach)) if reach else 0.0
+        if noise is not None:
+            self._spread = max(self._spread, float(np.sqrt(noise.min() or noise.max() * 1e-12)))
+            noise = (np.sqrt(noise) / self._spread).astype(np.float32).astype(float) ** 2
+        # Dropping the last bits gives the very same fit whatever the units of the response.
+        y = np.round(deviations / self._spread / _GRID) * _GRID if reach else 0 * deviations
+        x = (raw.x - self._origin) * self._stretch
+        return Observations(x, y, noise, raw.nugget_weights, raw.shared_error)
+
+    def _merge_repeats(self, data: Observations) -> Observations:
+        """Average exact responses at one point, which no interpolant could pass through."""
+        size = len(data.y)
+        self._groups, self._within_groups = np.arange(size), np.zeros(size)
+        if data.nugget_weights is not None or data.shared_error is not None:
+            return data
+        pairs = KDTree(data.x).query_pairs(_SAME_POINT, output_type="ndarray")
+        if data.known_noise is not None:
+            pairs = pairs[~data.known_noise[pairs].any(axis=1)]
+        if not len(pairs):
+            return data
+        links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(size, size))
+        self._groups = connected_components(links, directed=False)[1]
+        first = np.unique(self._groups, return_index=True)[1]
+        y = np.bincount(self._groups, data.y) / np.bincount(self._groups)
+        self._within_groups = data.y - y[self._groups]
+        noise = None if data.known_noise is None else data.known_noise[first]
+        return Observations(data.x[first], y, noise)
