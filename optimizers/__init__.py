@@ -1,0 +1,6 @@
+"""Optimizers: small frozen option objects to pass to `structopt.optimize`."""
+
+from structopt.optimizers.gbnm.options import GBNM
+from structopt.optimizers.sego.options import SEGO
+
+__all__ = ["GBNM", "SEGO"]

@@ -1,0 +1,1 @@
+"""The globalised bounded Nelder-Mead method."""

@@ -1,0 +1,142 @@
+"""Local searches, restarted where a Parzen estimate says the earlier ones have been least."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import logsumexp
+
+from structopt.core.checks import Array
+from structopt.core.errors import InputError
+from structopt.core.protocol import Budget, Estimate, Outcome, Steps, Task
+from structopt.optimizers._integration import (
+    CommonSamples,
+    Tally,
+    extend,
+    integrate,
+    validate,
+    validation_size,
+)
+from structopt.optimizers._region import Region
+from structopt.optimizers.gbnm.simplex import LocalSearch
+
+if TYPE_CHECKING:
+    from structopt.optimizers.gbnm.options import GBNM
+
+_DISTINCT = 0.01
+
+
+class _BudgetSpent(Exception):
+    """Unwinds a local search that cannot afford its next point."""
+
+
+def least_visited(candidates: Array, visited: Array, window: float) -> Array:
+    """Return the candidate at which Gaussian windows on the `visited` points sum to the least."""
+    log_density = logsumexp(-cdist(candidates, visited, "sqeuclidean") / (2 * window), axis=1)
+    return candidates[np.argmin(log_density)]
+
+
+class RestartSearch:
+    """One run of GBNM."""
+
+    def __init__(self, options: "GBNM", task: Task, rng: np.random.Generator) -> None:
+        self._options, self._task, self._rng = options, task, rng
+        self._region = Region(task, rng)
+        self._samples = CommonSamples(task.n_inputs, rng)
+        self._n_samples = int(options.n_samples or 0) if task.stochastic else 1
+        self._searches: list[LocalSearch] = []
+        self._visited: list[Array] = []
+        self._history: list[tuple[int, Estimate]] = []
+        self._final: Estimate | None = None
+
+    def run(self, budget: Budget) -> Steps[None]:
+        """Restart until the budget or the restarts run out, then measure the best afresh."""
+        options, self._budget, self._final = self._options, budget, None
+        self._reserve = validation_size(options.validation, budget.remaining, self._task)
+        available = budget.remaining - self._reserve
+        per_design = max(1, available / (100 * self._task.n_variables))
+        self._n_samples = self._n_samples or 2 ** int(np.log2(per_design))
+        if self._n_samples > available and not self._history:
+            raise InputError(
+                f"n_samples is {self._n_samples}, but the budget leaves {available} evaluations "
+                "for the search. Raise the budget or lower n_samples."
+            )
+        try:
+            if self._region.empty:
+                yield from self._evaluate([self._region.anchors[0]])
+                return
+            while options.max_restarts is None or len(self._searches) <= options.max_restarts:
+                yield from self._restart()
+        except _BudgetSpent:
+            pass
+        if self._reserve:
+            best = self._history[-1][1].point
+            self._final = yield from validate(best, budget.remaining, self._task, self._rng)
+
+    def conclude(self) -> Outcome:
+        """Return the best point, and the distinct local optima."""
+        best, optima = self._history[-1][1], self._optima()
+        converged = bool(optima and np.abs(optima[0].point - best.point).max() < _DISTINCT)
+        message = f"{len(self._searches)} local searches found {len(optima)} distinct optima."
+        if not converged:
+            message += " The budget ran out before the best search ended."
+        designs = [self._final or best, *optima[converged:]]
+        history = list(self._history)
+        if self._final:
+            message += f" The value is from {self._final.n_samples} fresh samples."
+            history.append((self._budget.spent, self._final))
+        elif self._task.stochastic:
+            message += " The value is the best mean seen, and so is optimistic."
+        return Outcome(designs[0], designs, converged, message, history)
+
+    def _restart(self) -> Steps[None]:
+        options = self._options
+        candidates = self._rng.random((int(options.n_candidates), self._task.n_variables))
+        feasible = self._region.violation(candidates) == 0
+        candidates = candidates[feasible] if feasible.any() else candidates
+        if self._visited:
+            candidates = least_visited(candidates, np.array(self._visited), options.window)[None]
+        start = self._region.repair(candidates[0])
+        known = np.reshape([optimum.point for optimum in self._optima()], (-1, len(start)))
+        search = LocalSearch(self._evaluate, self._region, options.tolerance, self._rng)
+        self._searches.append(search)
+        yield from search.run(
+            start, lambda point: bool(np.any(np.abs(known - point).max(axis=1) < _DISTINCT / 4))
+        )
+        self._visited += [start, search.best.point] if search.best else []
+
+    def _optima(self) -> list[Estimate]:
+        ends = [search.best for search in self._searches if search.converged and search.best]
+        ends.sort(key=lambda end: end.value)
+        points = np.reshape([end.point for end in ends], (-1, self._task.n_variables))
+        near = cdist(points, points, "chebyshev") < _DISTINCT
+        return [
+            end
+            for end, repeats in zip(ends, np.tril(near, -1).any(axis=1), strict=True)
+            if not repeats
+        ]
+
+    def _evaluate(self, points: list[Array]) -> Steps[list[Estimate]]:
+        tallies = [Tally(point) for point in points]
+        target = self._options.target_variance if self._task.stochastic else None
+        if target is None:
+            done = tallies[: (self._budget.remaining - self._reserve) // self._n_samples]
+            yield from extend(done, [self._samples.between(0, self._n_samples)] * len(done))
+        else:
+            for tally in tallies:
+                limit = self._budget.remaining - self._reserve
+                yield from integrate(tally, target, self._draw, limit)
+            # A mean that the budget cut short is too rough to compete, unless it is the only one.
+            done = [t for t in tallies if t.sample_variance <= target * t.count]
+            if not done and not self._history:
+                self._history.append((self._budget.spent, tallies[0].estimate(stochastic=True)))
+        estimates = [tally.estimate(self._task.stochastic) for tally in done]
+        for estimate in estimates:
+            if not self._history or estimate.value < self._history[-1][1].value:
+                self._history.append((self._budget.spent, estimate))
+        if len(done) < len(tallies):
+            raise _BudgetSpent
+        return estimates
+
+    def _draw(self, count: int) -> Array:
+        return self._rng.standard_normal((count, self._task.n_inputs))

@@ -1,0 +1,100 @@
+"""The default search: every design sees the same quasi-random samples.
+
+The mean over a fixed set of samples is as smooth as the objective, so kriging finds its optimum
+with few designs. That optimum is off by the set's own error. So the search runs in stages, each
+with four times the samples of the one before; the means of earlier stages stay in the model, with
+an error that varies smoothly from design to design.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from structopt.core.checks import Array
+from structopt.core.protocol import Budget, Steps, Task
+from structopt.optimizers._integration import CommonSamples, Tally, extend
+from structopt.optimizers.sego.search import KrigingSearch
+from structopt.surrogates.likelihood import Observations
+
+if TYPE_CHECKING:
+    from structopt.optimizers.sego.options import SEGO
+
+_GROWTH = 4
+_NEGLIGIBLE = 1e-6
+
+
+class CommonSampleSearch(KrigingSearch):
+    """Kriging on means over nested sets of common samples."""
+
+    def __init__(self, options: "SEGO", task: Task, rng: np.random.Generator) -> None:
+        super().__init__(options, task, rng)
+        self._samples = CommonSamples(task.n_inputs, rng)
+        self._sizes: list[int] = []  # samples a design, in each stage so far
+
+    def explore(self, budget: Budget, reserve: int) -> Steps[None]:
+        """Run the stages that the budget allows."""
+        n = self.task.n_variables
+        if not self.task.stochastic:
+            reserve = int(budget.remaining > 2)  # to try the model's optimum
+        if not self.tallies:
+            available = budget.remaining - reserve
+            per_design = max(1, 0.6 * available / (15 * n + 10)) if self.task.stochastic else 1
+            self._sizes = [2 ** int(np.log2(per_design))]
+            yield from self._fill(self.first_designs(available // self._sizes[0]))
+        while True:
+            size, available = self._sizes[-1], budget.remaining - reserve
+            next_stage = (2 * n + 4) * _GROWTH * size
+            if not self.task.stochastic or next_stage > (0.5 if size > 1 else 0.3) * available:
+                yield from self._stage(budget, reserve, _NEGLIGIBLE)
+            else:
+                yield from self._stage(
+                    budget, reserve + int(max(next_stage, 0.3 * available)), 1e-4
+                )
+            affordable = (budget.remaining - reserve) // (_GROWTH * size)
+            if not self.task.stochastic or affordable < n + 2:
+                return
+            self.refit(budget)
+            self._sizes.append(_GROWTH * size)
+            yield from self._fill(self._contenders(min(n + 2, affordable)))
+            self.refit(budget, tune=True)
+
+    def observations(self) -> Observations:
+        """Return each design's mean at every stage it reached. The last stage's is modelled."""
+        rows = [(t, size) for t in self.tallies for size in self._sizes if size <= t.count]
+        points = np.array([tally.point for tally, _ in rows])
+        means = np.array([tally.values[:size].mean() for tally, size in rows])
+        weights = self._sizes[0] / np.array([size for _, size in rows])
+        shared = np.minimum.outer(weights, weights) - self._sizes[0] / self._sizes[-1]
+        return Observations(points, means, None, weights, shared if len(self._sizes) > 1 else None)
+
+    def _stage(self, budget: Budget, keep: int, negligible: float) -> Steps[None]:
+        """Add designs at the present sample size, until they stop paying or `keep` is left."""
+        size, idle = self._sizes[-1], 0
+        patience = 3 + self.task.n_variables
+        while budget.remaining - keep >= size and not self.full and idle < patience:
+            self.refit(budget)
+            noise = self.model.noise_variance * self._sizes[0] / size
+            tally, gain = self.next_design(noise)
+            idle = idle + 1 if gain < negligible or tally.count == size else 0
+            yield from self._fill([tally])
+            self.admit(tally)
+
+    def _fill(self, tallies: list[Tally]) -> Steps[None]:
+        return extend(tallies, [self._between(tally.count, self._sizes[-1]) for tally in tallies])
+
+    def _between(self, start: int, stop: int) -> Array:
+        samples = self._samples.between(start, stop).copy()
+        if start == 0 and self._sizes[0] == 1:
+            samples[0] = 0  # a lone sample is best placed at the medians
+        return samples
+
+    def _contenders(self, count: int) -> list[Tally]:
+        """Return the best design, and good ones far from it, which show how the error varies."""
+        ranked = np.argsort(self.means, kind="stable")
+        pool = ranked[: max(count, len(ranked) // 2)]
+        chosen = [pool[0]]
+        for _ in range(min(count, len(pool)) - 1):
+            gaps = cdist(self.points[pool], self.points[chosen]).min(axis=1)
+            chosen.append(pool[np.argmax(gaps)])
+        return [self.tallies[i] for i in chosen]

@@ -1,0 +1,72 @@
+"""The paper's search: independent samples at each design, up to a target variance."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from structopt.core.checks import Array
+from structopt.core.protocol import Budget, Steps
+from structopt.optimizers._integration import extend, integrate
+from structopt.optimizers.sego.search import KrigingSearch
+from structopt.surrogates.likelihood import Observations
+
+_PRIOR_SAMPLES = 3
+
+
+def adaptive_target(first: float, lowest: float, n_variables: int, n_close: Array) -> Array:
+    """Return the target variance for a design with `n_close` neighbours (Eq. 19 to 22)."""
+    decay = (1 + n_variables + n_close) / 2 - n_close * n_variables / 100
+    return np.where(
+        n_close > 0, np.clip(first * np.exp(-np.maximum(decay, 0)), lowest, first), first
+    )
+
+
+class TargetVarianceSearch(KrigingSearch):
+    """Stochastic kriging on means whose variances come from their own samples."""
+
+    def explore(self, budget: Budget, reserve: int) -> Steps[None]:
+        """Add designs, each integrated to its target."""
+        options = self.options
+        if not self.tallies:
+            # A relative target needs the noise's size from the start, so two samples a design.
+            count = 1 if options.target_variance or budget.remaining - reserve < 8 else 2
+            plan = self.first_designs((budget.remaining - reserve) // count)
+            yield from extend(plan, [self._draw(count) for _ in plan])
+        while budget.remaining > reserve and not self.full:
+            self.refit(budget)
+            first = options.target_variance or self._typical_variance() / 2
+            tally, _ = self.next_design(first)
+            target, limit = first, budget.remaining - reserve
+            if options.adaptive and len(self._gains) > 1:
+                close = np.sum(cdist([tally.point], self.points, "chebyshev") <= options.radius)
+                lowest = min(options.min_variance or 1e-6 * first, first)
+                target = float(adaptive_target(first, lowest, self.task.n_variables, close))
+            if options.target_variance is None:  # no one design may starve the rest
+                limit = min(limit, max(4, budget.total // (10 + 10 * self.task.n_variables)))
+            yield from integrate(tally, target, self._draw, limit)
+            self.admit(tally)
+
+    def observations(self) -> Observations:
+        """Return the means, with variances steadied by those of nearby designs.
+
+        The variance of a few samples can be far too small by chance, and one sample has none.
+        Each design therefore borrows a few samples' worth from its neighbours.
+        """
+        points, means = self.points, np.array([tally.mean for tally in self.tallies])
+        counts = np.array([tally.count for tally in self.tallies])
+        freedom = counts - 1
+        if not freedom.any():
+            return Observations(points, means, nugget_weights=np.ones(len(means)))
+        squares = freedom * np.nan_to_num([tally.sample_variance for tally in self.tallies])
+        nearness = (1 + cdist(points, points, "sqeuclidean") / self.options.radius**2) ** -2
+        nearby = (nearness @ squares) / (nearness @ freedom)
+        variances = (squares + _PRIOR_SAMPLES * nearby) / (freedom + _PRIOR_SAMPLES)
+        return Observations(points, means, known_noise=variances / counts)
+
+    def _typical_variance(self) -> float:
+        """Return the median variance of one sample, among the better half of the designs."""
+        better = np.argsort(self.means, kind="stable")[: len(self.means) // 2 + 1]
+        variances = [self.tallies[i].sample_variance for i in better if self.tallies[i].count > 1]
+        return float(np.median(variances)) if variances else 0.0
+
+    def _draw(self, count: int) -> Array:
+        return self.rng.standard_normal((count, self.task.n_inputs))

@@ -1,0 +1,152 @@
+"""What the two ways of sampling share: the kriging loop's steps, and its conclusion."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from structopt.core.checks import Array
+from structopt.core.protocol import Budget, Estimate, Outcome, Steps, Task
+from structopt.optimizers._infill import maximise
+from structopt.optimizers._integration import Tally, validate, validation_size
+from structopt.optimizers._region import Region
+from structopt.surrogates.criteria import effective_best, log_augmented_improvement
+from structopt.surrogates.kriging import Kriging
+from structopt.surrogates.likelihood import Observations
+
+if TYPE_CHECKING:
+    from structopt.optimizers.sego.options import SEGO
+
+_SAME_DESIGN = 1e-6
+_SETTLED = 2e-3
+
+
+class KrigingSearch(ABC):
+    """Searches, picks the final design from the model, and then measures it afresh."""
+
+    def __init__(self, options: "SEGO", task: Task, rng: np.random.Generator) -> None:
+        self.options, self.task, self.rng = options, task, rng
+        self.region = Region(task, rng)
+        self.tallies: list[Tally] = []
+        self.model = Kriging(options.kernel, warm_start=True)
+        self._tuned_at = 0
+        self._history: list[tuple[int, Estimate]] = []
+        self._gains: list[float] = []  # expected improvements, over the spread of the means
+        self._final: Estimate | None = None
+
+    def run(self, budget: Budget) -> Steps[None]:
+        """Spend the budget."""
+        self._final = None
+        if self.region.empty:
+            count = min(budget.remaining, 32 if self.task.stochastic else 1)
+            yield from self._measure(self.region.anchors[0], count, budget)
+            return
+        reserve = validation_size(self.options.validation, budget.remaining, self.task)
+        yield from self.explore(budget, reserve)
+        self.refit(budget, tune=True)
+        if reserve:
+            yield from self._measure(self._model_optimum(), budget.remaining, budget)
+        elif not self.task.stochastic and budget.remaining:
+            yield from self._measure(self._model_optimum(), 1, budget)
+
+    def conclude(self) -> Outcome:
+        """Return the final design, and every design with its own mean."""
+        designs = [tally.estimate(self.task.stochastic) for tally in self.tallies]
+        designs += [self._final] if self._final else []
+        if not self.task.stochastic:
+            best, source = min(designs, key=lambda design: design.value), ""
+        elif self._final:
+            best, source = self._final, f" The value is from {self._final.n_samples} fresh samples."
+        else:
+            best, source = self._history[-1][1], " The value is the kriging model's."
+        converged = len(self._gains) >= 3 and max(self._gains[-3:]) < _SETTLED
+        message = (
+            f"After {len(self.tallies)} designs, the expected improvement is under {_SETTLED:.1%} "
+            "of the objective's range."
+            if converged
+            else f"After {len(self.tallies)} designs, a larger budget may still find a better one."
+        )
+        return Outcome(best, designs, converged, message + source, self._history)
+
+    @abstractmethod
+    def explore(self, budget: Budget, reserve: int) -> Steps[None]:
+        """Add designs until only `reserve` evaluations are left, or nothing more can be gained."""
+
+    @abstractmethod
+    def observations(self) -> Observations:
+        """Return the data for the kriging model."""
+
+    @property
+    def points(self) -> Array:
+        """The designs so far, shape (k, n)."""
+        return np.array([tally.point for tally in self.tallies])
+
+    @property
+    def full(self) -> bool:
+        """Whether no further design may be added."""
+        return len(self.tallies) >= self.options.max_designs
+
+    def first_designs(self, affordable: int) -> list[Tally]:
+        """Start tallies on a plan that leaves some of the `affordable` designs for the search."""
+        usual = min(
+            7 * self.task.n_variables, max(2, 2 * affordable // 3), self.options.max_designs
+        )
+        count = int(max(1, min(self.options.n_initial or usual, affordable)))
+        self.tallies = [Tally(point) for point in self.region.plan(count)]
+        return self.tallies
+
+    def refit(self, budget: Budget, *, tune: bool = False) -> None:
+        """Update the model, and note the effective best design."""
+        data = self.observations()
+        tune = tune or len(data.y) >= 1.08 * self._tuned_at
+        self._tuned_at = len(data.y) if tune else self._tuned_at
+        self.model._fit(data, tune=tune)
+        self.means, self.stds = self.model.predict(self.points)
+        best = effective_best(self.means, self.stds)
+        tally = self.tallies[best]
+        self.leader = Estimate(tally.point, self.means[best], self.stds[best], tally.count)
+        self._history.append((budget.spent, self.leader))
+
+    def next_design(self, noise: float) -> tuple[Tally, float]:
+        """Return the tally, new or old, of greatest AEI for this noise, and AEI over the range."""
+        spread = float(np.ptp(self.means))
+        if spread == 0:  # nothing to model yet: go where there are no designs
+            point, gain = maximise(self._isolation, self.region, self.points, self.rng)[0], 0.0
+        else:
+
+            def criterion(points: Array) -> Array:
+                mean, std = self.model.predict(points)
+                gap = (mean - self.leader.value) / spread
+                return log_augmented_improvement(gap, std / spread, 0.0, noise / spread**2)
+
+            leaders = self.points[np.argsort(self.means, kind="stable")[:5]]
+            point, score = maximise(criterion, self.region, leaders, self.rng)
+            gain = float(np.exp(score))
+        self._gains.append(gain)
+        distances = np.abs(self.points - point).max(axis=1)
+        if distances.min() < _SAME_DESIGN:
+            return self.tallies[int(np.argmin(distances))], gain
+        return Tally(point), gain
+
+    def admit(self, tally: Tally) -> None:
+        """Add a tally that has values to the designs, unless it is among them."""
+        if all(tally is not known for known in self.tallies):
+            self.tallies.append(tally)
+
+    def _isolation(self, points: Array) -> Array:
+        return np.linalg.norm(points[:, None] - self.points, axis=2).min(axis=1)
+
+    def _model_optimum(self) -> Array:
+        """Return the point that is best once the model's doubt is charged, between designs too."""
+
+        def merit(points: Array) -> Array:
+            mean, std = self.model.predict(points)
+            return (self.leader.value - mean) - std
+
+        point = maximise(merit, self.region, self.leader.point[None], self.rng, rounds=16)[0]
+        return self.region.polish(merit, point)
+
+    def _measure(self, point: Array, count: int, budget: Budget) -> Steps[None]:
+        final = yield from validate(point, count, self.task, self.rng)
+        self._final = final if self.task.stochastic else Estimate(point, final.value)
+        self._history.append((budget.spent, self._final))

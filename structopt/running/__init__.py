@@ -1,0 +1,1 @@
+"""The loop that evaluates what an optimizer asks for."""
