@@ -1,0 +1,46 @@
+"""Writing a file whole or not at all."""
+
+import contextlib
+import os
+import secrets
+import shutil
+from pathlib import Path
+
+from structopt.core.checks import FilePath, file_path
+from structopt.core.errors import InputError, OverwriteError
+
+
+def check_writable(path: FilePath, *, overwrite: bool) -> Path:
+    """Return the path, if a file may be written there. Call it before any long work."""
+    target = file_path("path", path)
+    if target.exists() and not target.is_file():
+        raise InputError(f"{target} is a folder or a device. Give the name of a file.")
+    folder = target.resolve().parent
+    if not folder.is_dir():
+        raise InputError(f"Cannot write {target}: there is no folder {folder}. Create it first.")
+    if not os.access(folder, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
+        raise InputError(f"Cannot write {target}: permission denied. Choose another place.")
+    if not overwrite and target.exists() and target.stat().st_size:
+        raise OverwriteError(
+            f"{target} already holds something else. Choose another name, or replace it with "
+            "overwrite=True (--force on the command line)."
+        )
+    return target
+
+
+def write_atomically(path: Path, content: bytes | memoryview) -> None:
+    """Write beside `path`, flush to the disk, and only then take its place."""
+    target = path.resolve()  # write through a link, rather than replace it
+    scratch = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    try:
+        with open(scratch, "xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        with contextlib.suppress(OSError):
+            shutil.copymode(target, scratch)
+        os.replace(scratch, target)
+    except OSError as error:
+        raise OSError(error.errno, f"{error.strerror}; the file is unchanged", str(path)) from error
+    finally:
+        scratch.unlink(missing_ok=True)

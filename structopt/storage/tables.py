@@ -1,0 +1,83 @@
+"""Results as CSV, for spreadsheets."""
+
+import csv
+import io
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from structopt.core.checks import Array, FilePath, choice
+from structopt.core.designs import DesignSet
+from structopt.core.results import OptimizationResult
+from structopt.storage.atomic import check_writable, write_atomically
+
+Columns: TypeAlias = list[tuple[str, Array]]
+
+
+def result_columns(result: Any, table: str | None) -> Columns:
+    """Return one of a result's tables; by default its first."""
+    tables = _optimization_tables(result)
+    return tables[choice("table", table or next(iter(tables)), tables)]
+
+
+def design_columns(designs: DesignSet, labels: Sequence[str], objective: str) -> Columns:
+    """Return the columns of a design set."""
+    return [
+        *zip(labels, designs.x.T, strict=True),
+        (objective, designs.objective),
+        ("std_error", designs.std_error),
+        ("n_samples", designs.n_samples),
+        *zip(designs.constraint_names, designs.constraints.T, strict=True),
+        ("feasible", designs.feasible),
+    ]
+
+
+def csv_text(columns: Columns) -> str:
+    """Return the columns with a header row, and numbers in full precision."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(_inert(name) for name, _ in columns)
+    cells = [np.asarray(values).tolist() for _, values in columns]
+    writer.writerows(map(_cell, row) for row in zip(*cells, strict=True))
+    return text.getvalue()
+
+
+def write_csv(columns: Columns, path: FilePath, *, overwrite: bool) -> None:
+    """Write the columns as UTF-8. Excel needs a byte-order mark to read beyond ASCII."""
+    text = csv_text(columns)
+    content = text.encode("ascii" if text.isascii() else "utf-8-sig")
+    target = check_writable(path, overwrite=True)
+    check_writable(
+        target, overwrite=overwrite or not target.exists() or target.read_bytes() == content
+    )
+    write_atomically(target, content)
+
+
+def _optimization_tables(result: OptimizationResult) -> dict[str, Columns]:
+    problem, evaluations, history = result.problem, result.evaluations, result.history
+    labels, objective = problem.labels, problem.objective_name
+    return {
+        "designs": design_columns(result.designs, labels, objective),
+        "evaluations": [
+            *zip(labels, evaluations.x.T, strict=True),
+            *zip(problem.input_names, evaluations.u.T, strict=True),
+            (objective, evaluations.value),
+        ],
+        "history": [
+            ("n_evaluations", history.n_evaluations),
+            *zip(labels, history.x.T, strict=True),
+            (objective, history.value),
+        ],
+    }
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return _inert(value)
+    return "" if value != value else int(value) if isinstance(value, bool) else value
+
+
+def _inert(text: str) -> str:
+    """Keep a spreadsheet from taking text for a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
