@@ -1,0 +1,1 @@
+"""Published tables and bundled study files, as TOML."""

@@ -1,0 +1,105 @@
+"""The arguments of the command line, and the reporting of errors."""
+
+import argparse
+import io
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from structopt.core.errors import StructoptError
+from structopt.core.version import VERSION
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. Return 0; 1 for a missed check or no feasible design; 2 for an error."""
+    parser = _parser()
+    arguments = parser.parse_args(argv)
+    if arguments.command is None:
+        parser.print_help()
+        return 0
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    log, handler = logging.getLogger("structopt"), logging.StreamHandler()
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        from structopt.cli import commands
+
+        status = getattr(commands, f"{arguments.command}_command")(arguments)
+        sys.stdout.flush()
+        return int(status or 0)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (StructoptError, OSError, MemoryError) as error:
+        print(f"structopt: {error or 'out of memory'}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("structopt: interrupted.", file=sys.stderr)
+        return 130
+    finally:
+        log.removeHandler(handler)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="structopt",
+        description="Design structures under uncertainty.",
+        epilog="Start with: structopt run tmd-ten-story",
+    )
+    parser.add_argument("--version", action="version", version=f"structopt {VERSION}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(
+        name: str, summary: str, *, json: bool = False, force: bool = False
+    ) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if json:
+            sub.add_argument("--json", action="store_true", help="print JSON instead of text")
+        if force:
+            sub.add_argument(
+                "--force", action="store_true", help="replace a file that holds something else"
+            )
+        return sub
+
+    run = command("run", "run a study, and write its result and figures", json=True, force=True)
+    run.add_argument("study", metavar="STUDY", help="a TOML file, or a bundled study's name")
+    run.add_argument(
+        "-o", "--output", metavar="FILE.h5", help="by default, the study's name with .h5"
+    )
+    run.add_argument("--seed", type=_count, metavar="N", help="by default the study's own, or 0")
+    run.add_argument("--no-figures", action="store_true", help="draw no figures")
+
+    command("list", "list the bundled studies and the checks")
+
+    init = command("init", "write a commented study file to edit", force=True)
+    init.add_argument(
+        "file", nargs="?", default="study.toml", metavar="FILE.toml", help="by default study.toml"
+    )
+    init.add_argument("--from", dest="source", metavar="STUDY", help="start from a bundled study")
+
+    show = command("show", "print the summary of a stored result", json=True)
+    show.add_argument("file", metavar="FILE.h5")
+
+    export = command("export", "write a table of a stored result as CSV", force=True)
+    export.add_argument("file", metavar="FILE.h5")
+    export.add_argument("-o", "--output", metavar="FILE.csv", help="by default, print it")
+    export.add_argument(
+        "--table", metavar="NAME", help="designs (the default), evaluations or history"
+    )
+
+    verify = command("verify", "compare with published tables; exit 1 on a miss", json=True)
+    verify.add_argument(
+        "names", nargs="*", metavar="NAME", help="checks, or all; by default the quick ones"
+    )
+    verify.add_argument(
+        "--runs", type=_count, metavar="N", help="seeds for each case of a long check"
+    )
+    return parser
+
+
+def _count(text: str) -> int:
+    if not (text.isascii() and text.isdigit()):
+        raise argparse.ArgumentTypeError(f"give a whole number from 0 up, not {text!r}")
+    return int(text)

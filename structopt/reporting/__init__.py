@@ -1,0 +1,6 @@
+"""Summaries and figures of results."""
+
+from structopt.reporting.gallery import figures
+from structopt.reporting.summary import summary
+
+__all__ = ["figures", "summary"]

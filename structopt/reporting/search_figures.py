@@ -1,0 +1,97 @@
+"""Figures of an optimization."""
+
+from typing import Any
+
+import numpy as np
+
+from structopt.core.results import OptimizationResult
+from structopt.reporting.canvas import new_figure, plain
+from structopt.surrogates.kriging import Kriging
+
+_MAX_POINTS = 400
+
+
+def surface(result: OptimizationResult) -> Any:
+    """Draw a kriging model of the objective over the first two variables, and the designs."""
+    problem, record = result.problem, result.evaluations
+    points, groups, counts = np.unique(record.x, axis=0, return_inverse=True, return_counts=True)
+    means = np.bincount(groups.ravel(), record.value) / counts
+    kept = _spread_out((points - problem.bounds[:, 0]) / np.ptp(problem.bounds, axis=1))
+    model = Kriging(nugget=True).fit(points[kept], means[kept])
+    shown = min(2, len(result.x))
+    mesh = np.meshgrid(*(np.linspace(low, high, 120) for low, high in problem.bounds[:shown]))
+    grid = np.tile(result.x, (mesh[0].size, 1))
+    grid[:, :shown] = np.column_stack([axis.ravel() for axis in mesh])
+    mean, std = (values.reshape(mesh[0].shape) for values in model.predict(grid))
+
+    held = ", other variables at their best" if len(result.x) > 2 else ""
+    figure, axes = new_figure(f"Kriging model of {problem.objective_name}{held}")
+    if shown == 1:
+        axes.fill_between(mesh[0], mean - 2 * std, mean + 2 * std, alpha=0.25, linewidth=0)
+        axes.plot(mesh[0], mean, label="model, with two standard deviations")
+        dots, star, label = means, result.value, problem.objective_name
+    else:
+        filled = axes.contourf(*mesh, mean, 20, cmap="viridis" if problem.maximize else "viridis_r")
+        figure.colorbar(filled, label=plain(problem.objective_name))
+        dots, star, label = points[:, 1], result.x[1], problem.labels[1]
+    axes.scatter(
+        points[:, 0],
+        dots,
+        18,
+        "white",
+        edgecolors="black",
+        linewidths=0.7,
+        clip_on=False,
+        label="sampled designs",
+    )
+    axes.scatter(
+        result.x[0], star, 170, "red", "*", edgecolors="black", clip_on=False, label="result"
+    )
+    axes.set(xlabel=plain(problem.labels[0]), ylabel=plain(label))
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def convergence(result: OptimizationResult) -> Any:
+    """Draw the estimate at the best design, against the evaluations spent."""
+    figure, axes = new_figure(f"Convergence of {result.method}")
+    history = result.history
+    axes.step(
+        history.n_evaluations,
+        history.value,
+        ".-",
+        where="post",
+        label="estimate at the best design so far",
+    )
+    error = 2 * np.nan_to_num(result.std_error)
+    label = "result, with two standard errors" if error else "result"
+    axes.errorbar(
+        result.n_evaluations, result.value, error, fmt="o", color="C3", capsize=4, label=label
+    )
+    axes.set(xlabel="evaluations", ylabel=plain(result.problem.objective_name), xlim=(0, None))
+    axes.grid(alpha=0.3)
+    axes.legend()
+    return figure
+
+
+def frequency_response(curves: dict[str, Any]) -> Any:
+    """Draw the nominal frame's response to harmonic ground motion, with and without dampers."""
+    figure, axes = new_figure(f"Frequency response of the nominal frame: {curves['response']}")
+    for name, colour in (("without", "0.5"), ("with", "C0")):
+        axes.loglog(
+            curves["frequency"] / (2 * np.pi), curves[name], color=colour, label=f"{name} dampers"
+        )
+    unit = " (s²)" if curves["unit"] else ""
+    axes.set(xlabel="frequency (Hz)", ylabel=f"amplitude over ground acceleration{unit}")
+    axes.grid(alpha=0.3, which="both")
+    axes.legend()
+    return figure
+
+
+def _spread_out(points: Any) -> list[int]:
+    """Return the rows of at most `_MAX_POINTS` points that cover the rest."""
+    kept, gaps = [0], np.full(len(points), np.inf)
+    while len(kept) < min(len(points), _MAX_POINTS):
+        gaps = np.minimum(gaps, np.sum((points - points[kept[-1]]) ** 2, axis=1))
+        kept.append(int(np.argmax(gaps)))
+    return kept

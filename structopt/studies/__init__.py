@@ -1,0 +1,1 @@
+"""Study files, the bundled studies, and the checks against published tables."""

@@ -1,0 +1,1 @@
+"""Checks of structopt against published and independently computed values."""

@@ -1,0 +1,75 @@
+"""The [[limit]] tables of a study: what counts as failure."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from structopt.core.checks import Array
+from structopt.models._quantities import QUANTITIES, select
+from structopt.studies.building import Building
+from structopt.studies.parameters import Parameter, Unknowns
+from structopt.studies.table import Table
+
+RESPONSE_KEYS = ("name", "quantity", "floor", "tmd")
+
+
+@dataclass(frozen=True)
+class Response:
+    """A quantity at some floors, or the stroke of some dampers."""
+
+    name: str
+    quantity: str
+    places: list[int]
+
+    @classmethod
+    def read(cls, table: Table, building: Building) -> "Response":
+        """Read the keys that say which response is meant."""
+        quantity = table.choice("quantity", QUANTITIES)
+        floor = table.get("floor", "all" if quantity in ("drift", "stroke") else -1)
+        hosts = [damper.floor for damper in building.dampers]
+        if quantity == "stroke":
+            if not hosts:
+                raise table.error("A stroke needs a damper. Add a [[tmd]] table.", "quantity")
+            for damper in building.dampers:
+                damper.least_ratio = 1e-6
+        with table.blamed():
+            chosen = select(quantity, floor, table.get("tmd", None), building.n_floors, hosts)
+        name = chosen.describe(0) if len(chosen.places) == 1 else quantity
+        return cls(table.text("name", name), quantity, list(chosen.places))
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The keywords that select this response."""
+        return {
+            "quantity": self.quantity,
+            "tmd" if self.quantity == "stroke" else "floor": self.places,
+        }
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A barrier that a response must not cross in either direction."""
+
+    response: Response
+    barrier: Parameter
+
+
+def read_limits(study: Table, building: Building, unknowns: Unknowns) -> list[Limit]:
+    """Read every limit; a study needs at least one."""
+    limits = []
+    for table in study.tables("limit"):
+        response = Response.read(table.allow(*RESPONSE_KEYS, "barrier"), building)
+        barrier = unknowns.read(table, "barrier", "", size=len(response.places))
+        if barrier.is_designed:
+            raise table.error("A barrier cannot be a design variable. Give it a mean.", "barrier")
+        limits.append(Limit(response, barrier))
+    if not limits:
+        raise study.error("The study needs a [[limit]] table, with a quantity and its barrier.")
+    return limits
+
+
+def side_by_side(arrays: list[Array]) -> Array:
+    """Join arrays on their last axis, once the axes before it are broadcast."""
+    batch = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+    return np.concatenate([np.broadcast_to(a, (*batch, a.shape[-1])) for a in arrays], axis=-1)
