@@ -61,7 +61,7 @@ class Region:
         return inside
 
     def polish(self, merit: Callable[[Array], Array], point: Array) -> Array:
-        """Climb a smooth `merit` from a feasible point. This reaches corners that sampling misses."""
+        """Climb a smooth `merit` from a feasible point, into corners that sampling misses."""
         if not self._task.n_constraints:
             return point
         level, slopes = _with_slopes(merit, point, 1e-5)
