@@ -135,7 +135,7 @@ def _in_the_limit(chain: Chains, output: tuple[int, int]) -> Array:
 
     attempts = []
     for exponent in (-200, -250) if has_zeros else (0,):
-        tiny = Decimal(10) ** exponent
+        tiny: Any = Decimal(10) ** exponent
         dampers[:, 1::3][no_spring] = tiny * tiny
         dampers[:, 2::3][no_dashpot] = tiny
         stories = np.where(damping == 0, tiny, damping)

@@ -1,6 +1,7 @@
 """The Nataf model: the Gaussian copula that gives marginals a stated Pearson correlation."""
 
 import functools
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -69,7 +70,8 @@ def copula_factor(
 def _hermite_expansion(transform: Transform) -> Array:
     """Return the standardised variable's coefficients on orthonormal Hermite polynomials."""
     nodes, weights = roots_hermitenorm(_NODES)
-    with np.errstate(all="ignore"):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # of quantiles at nodes with no weight
         values = transform.from_normal(nodes)
     # Some SciPy quantile functions overflow far out, where the weights are negligible.
     weighted = np.where(np.isfinite(values), values - values[_NODES // 2], 0) * weights

@@ -45,7 +45,7 @@ def surface(result: OptimizationResult) -> Any:
         label="sampled designs",
     )
     axes.scatter(
-        result.x[0], star, 170, "red", "*", edgecolors="black", clip_on=False, label="result"
+        result.x[0], star, 170, "red", marker="*", edgecolors="black", clip_on=False, label="result"
     )
     axes.set(xlabel=plain(problem.labels[0]), ylabel=plain(label))
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
