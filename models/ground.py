@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from structopt.core import checks
 from structopt.core.checks import Array
+from structopt.core.errors import InputError
 
 
 class Section(NamedTuple):
@@ -27,6 +28,9 @@ class StationaryMotion:
             name: checks.real_array(name, value, "positive") for name, value in parameters.items()
         }
         self.intensity = self._parameters["intensity"]
+        for name, value in self._parameters.items():
+            if name.endswith("ratio") and np.any(value >= 5):
+                raise InputError(f"{name} must be below 5, not {value.max():g}. Write 60% as 0.6.")
         self.batch_shape = checks.common_shape(
             **{name: value.shape for name, value in self._parameters.items()}
         )

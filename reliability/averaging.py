@@ -12,15 +12,17 @@ from structopt.core import checks
 from structopt.core.calls import call_checked
 from structopt.core.checks import Array
 from structopt.core.errors import InputError
+from structopt.core.estimates import beta_error
 from structopt.core.inputs import Inputs, checked_inputs
 from structopt.core.streams import Seed, SobolNormals, generator
-from structopt.reliability._indices import beta_error, beta_of_log
+from structopt.reliability._indices import beta_of_log
+from structopt.reliability._limit_state import BATCH_VALUES
+from structopt.reliability._mixture import around
 
 MAX_SAMPLES = 100_000_000
 _REPLICATES = 16
 _MAX_CENTRES = 6
 _MIN_EFFECTIVE_SAMPLES = 50
-_BATCH_VALUES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -83,20 +85,20 @@ def average_reliability(
     for i in range(_REPLICATES):
         means[i], weakest[i] = _mean_and_weakest(index, count, stream)
     centres = weak_structures(index, weakest)
-    terms = np.empty((_REPLICATES, count))
-    for row in terms:
+    terms = np.empty((2, _REPLICATES, count))
+    for row in terms.swapaxes(0, 1):
         sampler = SobolNormals(inputs.dimension, stream)
-        for part in np.array_split(row, -(-count * inputs.dimension // _BATCH_VALUES)):
-            normals, log_weights = around(centres, sampler.draw(len(part)), stream)
-            part[:] = log_ndtr(-index(normals)) + log_weights
-    return _summary(means, terms, index.calls)
+        for part in np.array_split(row, -(-count * inputs.dimension // BATCH_VALUES), axis=1):
+            normals, log_weights = around(centres, sampler.draw(part.shape[1]), stream)
+            part[:] = log_ndtr(np.outer([-1, 1], index(normals))) + log_weights
+    return _summary(means, terms[0], terms[1], index.calls)
 
 
 def average_of_sample(betas: Array) -> AverageReliability:
     """Average the indices of independent random structures, shape (m,)."""
     if len(betas) < 2:
         raise InputError("An average needs a batch of at least two structures.")
-    return _summary(betas, log_ndtr(-betas)[:, None], len(betas))
+    return _summary(betas, log_ndtr(-betas)[:, None], log_ndtr(betas)[:, None], len(betas))
 
 
 class ConditionalIndex:
@@ -156,24 +158,11 @@ def weak_structures(index: ConditionalIndex, starts: Array, most: int = _MAX_CEN
     return np.array(centres)
 
 
-def around(centres: Array, normals: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Shift standard normals to a mixture around `centres`; return them and their log weights.
-
-    A share stays at the origin, which bounds the weights whatever the centres have missed.
-    """
-    shifts = np.vstack([np.zeros(normals.shape[1]), centres])
-    shares = np.array([0.15, *[0.85 / len(centres)] * len(centres)])
-    strata = (np.arange(len(normals)) + rng.random()) / len(normals)
-    points = normals + shifts[np.searchsorted(np.cumsum(shares)[:-1], strata)]
-    log_ratios = points @ shifts.T - np.sum(shifts**2, axis=1) / 2
-    return points, -logsumexp(log_ratios, b=shares, axis=1)
-
-
 def _mean_and_weakest(
     index: ConditionalIndex, count: int, rng: np.random.Generator
 ) -> tuple[float, Array]:
     sampler = SobolNormals(index.dimension, rng)
-    batch = max(1, _BATCH_VALUES // index.dimension)
+    batch = max(1, BATCH_VALUES // index.dimension)
     total, lowest, weakest = 0.0, np.inf, np.zeros(index.dimension)
     for start in range(0, count, batch):
         normals = sampler.draw(min(batch, count - start))
@@ -184,8 +173,10 @@ def _mean_and_weakest(
     return total / count, weakest
 
 
-def _summary(means: Array, log_terms: Array, n_evaluations: int) -> AverageReliability:
-    """Combine independent estimates of the mean index, and rows of terms of the probability."""
+def _summary(
+    means: Array, log_terms: Array, log_survivals: Array, n_evaluations: int
+) -> AverageReliability:
+    """Combine independent estimates of the mean index, and rows of terms of each probability."""
     with np.errstate(invalid="ignore"):
         mean_error = float(np.std(means, ddof=1) / np.sqrt(len(means)))
         log_pf = min(0.0, float(logsumexp(log_terms) - np.log(log_terms.size)))
@@ -197,11 +188,21 @@ def _summary(means: Array, log_terms: Array, n_evaluations: int) -> AverageRelia
     if not converged:
         message += " That is too few to trust it or its error: take more samples."
     beta = float(beta_of_log(log_pf))
+    error = beta_error(beta, log_pf, cov)
+    if log_pf > np.log(0.5):  # near 1, the chance of survival holds the digits
+        log_survival = float(logsumexp(log_survivals) - np.log(log_survivals.size))
+        shares = np.exp(log_survivals - log_survival).mean(axis=1)
+        beta, log_pf = (
+            -float(beta_of_log(log_survival)),
+            float(np.log1p(-min(np.exp(log_survival), 0.9))),
+        )
+        error = beta_error(beta, log_survival, float(shares.std(ddof=1) / np.sqrt(len(shares))))
+        cov = float(shares.std(ddof=1) / np.sqrt(len(shares)) * np.exp(log_survival - log_pf))
     return AverageReliability(
         mean_beta=float(np.mean(means)),
         mean_beta_error=mean_error,
         beta=beta,
-        beta_error=beta_error(beta, log_pf, cov),
+        beta_error=error,
         pf=float(np.exp(log_pf)),
         cov=cov,
         n_evaluations=n_evaluations,

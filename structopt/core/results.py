@@ -161,7 +161,7 @@ def with_error(value: float, error: float) -> str:
     if not (np.isfinite(error) and error > 1e-9 * abs(value)):
         return f"{value:.6g}"
     places = 1 - int(np.floor(np.log10(error)))
-    if 0 <= places <= 5:
+    if 0 <= places <= (8 if abs(value) >= 0.01 else 5):
         return f"{value:.{places}f} +/- {error:.{places}f}"
     digits = max(0, int(np.floor(np.log10(max(abs(value), error)))) + places)
     return f"{value:.{digits}e} +/- {error:.1e}"

@@ -93,7 +93,7 @@ class Unknowns:
             )
         name = given.text("name", given.place.removeprefix("building."))
         if "mean" in given:
-            given.allow("mean", "cov", "distribution", "correlation", "name")
+            given.allow("mean", "cov", "distribution", "correlation", "name", because="a mean")
             mean, variable = _per_floor(given, "mean", size, sign), none
         else:
             mean, variable = np.zeros(size), self._variables(given, name, unit, size, sign)

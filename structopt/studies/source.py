@@ -49,6 +49,8 @@ def find_study(study: FilePath) -> Source:
                 f"{suggestion(label, bundled_names())}"
             )
         path = _DATA / "studies" / f"{label}.toml"
+    if path.suffix in (".h5", ".hdf5"):
+        raise InputError(f"{label} is a result, not a study. To see it: structopt show {label}")
     return Source(path, label, read_text(path, _MAX_MEGABYTES))
 
 

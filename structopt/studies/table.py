@@ -27,13 +27,12 @@ class Table:
     def __contains__(self, key: str) -> bool:
         return key in self.values
 
-    def allow(self, *keys: str) -> "Table":
-        """Refuse any other key, and return the table."""
+    def allow(self, *keys: str, because: str = "") -> "Table":
+        """Refuse any other key, and return the table. `because` is what rules the others out."""
         for key in self.values:
             if key not in keys:
-                raise self.error(
-                    f"{self.name(key)} is not a known key. {suggestion(key, keys)}", key
-                )
+                reason = f"does not go with {because}" if because else "is not a known key"
+                raise self.error(f"{self.name(key)} {reason}. {suggestion(key, keys)}", key)
         return self
 
     def name(self, key: str) -> str:
