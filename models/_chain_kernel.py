@@ -267,9 +267,9 @@ def _compiled_for(kind: str) -> Callable[..., None]:
     dampers = types.Tuple([reads(2), reads(1, "int64")])
     output = types.UniTuple(types.int64, 2)
     stories = types.UniTuple(reads(2), 3)
-    return kernel(stories, dampers, reads(2), output, types.float64, work, fills(2))(
-        _fill_variances
-    )
+    return kernel(
+        stories, dampers, reads(2), output, types.float64, work, fills(2), contract=False
+    )(_fill_variances)
 
 
 COMPILED = {kind: _compiled_for(kind) for kind in ("float64", "complex128")}

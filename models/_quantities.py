@@ -36,12 +36,12 @@ def select(
     if quantity != "stroke":
         if tmd is not None:
             raise InputError(f'tmd= goes with quantity="stroke". Use floor= for the {quantity}.')
-        return Selection(quantity, *_places("floor", floor, n_floors))
+        return Selection(quantity, *places("floor", floor, n_floors))
     if not tmd_floors:
         raise InputError("A stroke needs a damper. Add one with .with_tmd(...).")
     if tmd is not None:
-        return Selection(quantity, *_places("tmd", tmd, len(tmd_floors)))
-    floors, single = _places("floor", floor, n_floors)
+        return Selection(quantity, *places("tmd", tmd, len(tmd_floors)))
+    floors, single = places("floor", floor, n_floors)
     found = tuple(i for i, host in enumerate(tmd_floors) if host in floors)
     if len(tmd_floors) == 1 and single and floor == -1:  # the default floor: take the only damper
         found = (0,)
@@ -64,7 +64,8 @@ def position(name: str, value: object, count: int) -> int:
     return index % count
 
 
-def _places(name: str, value: Places, count: int) -> tuple[tuple[int, ...], bool]:
+def places(name: str, value: Places, count: int) -> tuple[tuple[int, ...], bool]:
+    """Return the indices that `value` names, and whether it is a single one."""
     if isinstance(value, str):
         checks.choice(name, value, ["all"])
         return tuple(range(count)), False

@@ -14,18 +14,10 @@ from structopt.core.errors import InputError
 from structopt.models._batches import flatten
 from structopt.models._equations import Dynamics, StateEquations
 from structopt.models._quantities import Places, Selection, position, select
+from structopt.models.attachments import TMD, Device, make_devices
 from structopt.models.damping import ModalDamping, Rayleigh
 
 MAX_DOF = 2000
-
-
-class TMD(NamedTuple):
-    """A tuned mass damper: kg, N/m and N s/m, each of the batch's shape, and its floor."""
-
-    mass: Array
-    stiffness: Array
-    damping: Array
-    floor: int
 
 
 class Matrices(NamedTuple):
@@ -74,6 +66,8 @@ class Structure(ABC):
     batch_shape : tuple of int
     tmds : tuple
         Each damper's `mass`, `stiffness`, `damping` and `floor`, in the order they were added.
+    devices : tuple
+        Likewise the hysteretic devices.
     """
 
     n_floors: int
@@ -82,6 +76,7 @@ class Structure(ABC):
     stiffness: Array
     damping: Array | Rayleigh | ModalDamping
     tmds: tuple[TMD, ...] = ()
+    devices: tuple[Device, ...] = ()
     _item_ndim: int  # axes of `mass` that belong to one structure
 
     @property
@@ -96,7 +91,10 @@ class Structure(ABC):
 
     def __repr__(self) -> str:
         batch = f", batch {self.batch_shape}" if self.batch_shape else ""
-        return f"{type(self).__name__}({self.n_floors} floors, {len(self.tmds)} TMDs{batch})"
+        devices = f", {len(self.devices)} devices" if self.devices else ""
+        return (
+            f"{type(self).__name__}({self.n_floors} floors, {len(self.tmds)} TMDs{devices}{batch})"
+        )
 
     def with_tmd(
         self, mass: ArrayLike, stiffness: ArrayLike, damping: ArrayLike, floor: int = -1
@@ -124,6 +122,38 @@ class Structure(ABC):
             mass=tmd.mass.shape,
             stiffness=tmd.stiffness.shape,
             damping=tmd.damping.shape,
+        )
+        return other
+
+    def with_devices(
+        self,
+        stiffness: ArrayLike,
+        yield_drift: ArrayLike,
+        plastic_drift: ArrayLike,
+        floor: Places = "all",
+        *,
+        base: int | str | None = None,
+    ) -> Self:
+        """Return a copy with hysteretic devices, after Eq. 24 of Jensen, Jerez and Beer.
+
+        Only time histories see them: `matrices`, `modes` and damping ratios leave them out.
+
+        Parameters
+        ----------
+        stiffness : array_like, shape (..., k)
+            Initial stiffness at each of the k floors, in N/m. With one floor, the shape is (...).
+        yield_drift, plastic_drift : array_like, shape (..., k)
+            In m. Yielding starts at a force of `stiffness` times the first, and the force tends
+            to `stiffness` times the second. If they are equal, the device is elastic-plastic.
+        floor : int, sequence of int, or "all"
+        base : int or "ground", optional
+            What each device joins its floor to; by default the floor below.
+        """
+        added = make_devices(stiffness, yield_drift, plastic_drift, floor, base, self.n_floors)
+        other = copy.copy(self)
+        other.devices = (*self.devices, *added)
+        other.batch_shape = checks.common_shape(
+            batch=self.batch_shape, devices=added[0].stiffness.shape
         )
         return other
 
@@ -201,6 +231,10 @@ class Structure(ABC):
         return np.concatenate([floors, floors[[tmd.floor for tmd in self.tmds]]])
 
     def _select(self, quantity: str, floor: Places, tmd: Places | None) -> Selection:
+        if self.devices:
+            raise InputError(
+                "A structure with devices is not linear. Use time_history or peak_response."
+            )
         return select(quantity, floor, tmd, self.n_floors, [each.floor for each in self.tmds])
 
     def _dynamics(self) -> Dynamics:
@@ -240,6 +274,9 @@ class Structure(ABC):
         else:
             other.damping = take(self.damping, self._item_ndim)
         other.tmds = tuple(TMD(take(m), take(k), take(c), floor) for m, k, c, floor in self.tmds)
+        other.devices = tuple(
+            Device(take(k), take(y), take(p), i, j) for k, y, p, i, j in self.devices
+        )
         other.batch_shape = other.mass.shape[:1]
         return other
 

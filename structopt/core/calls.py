@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from structopt.core.checks import Array, show_point
-from structopt.core.errors import EvaluationError
+from structopt.core.errors import EvaluationError, OutputShapeError
 
 
 def call_checked(
@@ -21,37 +21,66 @@ def call_checked(
     An argument of two dimensions has a row for each value; with none, m is 1. The function gets
     copies, so that it cannot change what is recorded.
     """
+    rows, values = _call(name, function, arguments)
+    if values.size != rows or np.squeeze(values).ndim > 1:
+        wanted = "one number" if rows == 1 else f"one number for each of {rows} rows"
+        raise OutputShapeError(
+            f"{name} must return {wanted}, but returned shape {values.shape} "
+            f"{_describe(arguments, None)}."
+        )
+    return _usable(name, values.reshape(rows).copy(), arguments, allow_infinite)
+
+
+def call_for_array(
+    name: str,
+    function: Callable[..., Any],
+    arguments: Mapping[str, Array],
+    *,
+    allow_infinite: bool = False,
+) -> Array:
+    """As `call_checked`, for a function that returns an array for each row, shape (m, ...)."""
+    rows, values = _call(name, function, arguments)
+    if values.shape[:1] != (rows,) or not values.size:
+        raise OutputShapeError(
+            f"{name} must return an array with {rows} rows, but returned shape {values.shape} "
+            f"{_describe(arguments, None)}."
+        )
+    return _usable(name, values, arguments, allow_infinite)
+
+
+def _call(
+    name: str, function: Callable[..., Any], arguments: Mapping[str, Array]
+) -> tuple[int, Array]:
     rows = next((len(value) for value in arguments.values() if value.ndim == 2), 1)
     try:
         returned = function(*(value.copy() for value in arguments.values()))
     except Exception as error:
         where = _describe(arguments, 0 if rows == 1 else None)
         raise EvaluationError(f"{name} raised {type(error).__name__} {where}: {error}") from error
-
-    values = _real_values(returned)
-    if values is None or values.size != rows or np.squeeze(values).ndim > 1:
-        got = repr(returned)[:60] if values is None else f"shape {values.shape}"
-        wanted = "one number" if rows == 1 else f"one number for each of {rows} rows"
-        raise EvaluationError(
-            f"{name} must return {wanted}, but returned {got} {_describe(arguments, None)}."
-        )
-    values = values.reshape(rows)
-    unusable = np.isnan(values) if allow_infinite else ~np.isfinite(values)
-    if unusable.any():
-        row = int(np.argmax(unusable))
-        raise EvaluationError(
-            f"{name} returned {values[row]} {_describe(arguments, row)}. Make it return a "
-            "finite number there, or keep the bounds and distributions away from that point."
-        )
-    return values
-
-
-def _real_values(returned: object) -> Array | None:
     try:
         values = np.asarray(returned)
     except ValueError:
-        return None
-    return values.astype(float) if values.dtype.kind in "fiub" else None
+        values = np.asarray(None)
+    if values.dtype.kind not in "fiub":
+        raise OutputShapeError(
+            f"{name} must return real numbers, but returned {repr(returned)[:60]} "
+            f"{_describe(arguments, None)}."
+        )
+    return rows, values.astype(float, copy=False)
+
+
+def _usable(
+    name: str, values: Array, arguments: Mapping[str, Array], allow_infinite: bool
+) -> Array:
+    usable = ~np.isnan(values) if allow_infinite else np.isfinite(values)
+    if not usable.all():
+        index = np.unravel_index(np.argmin(usable), values.shape)
+        raise EvaluationError(
+            f"{name} returned {values[index]} {_describe(arguments, int(index[0]))}. Make it "
+            "return a "
+            "finite number there, or keep the bounds and distributions away from that point."
+        )
+    return values
 
 
 def _describe(arguments: Mapping[str, Array], row: int | None) -> str:

@@ -20,6 +20,10 @@ class EvaluationError(StructoptError, RuntimeError):
     """The user's function failed, or returned something unusable, at a point."""
 
 
+class OutputShapeError(EvaluationError):
+    """The user's function returned the wrong number, or kind, of values."""
+
+
 class OverwriteError(StructoptError, FileExistsError):
     """Writing would replace a file that holds something else."""
 

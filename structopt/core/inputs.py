@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import solve_triangular
+from scipy.linalg import block_diag, solve_triangular
 
 from structopt.core import checks
 from structopt.core.checks import Array
@@ -63,7 +63,7 @@ class Inputs:
             for group in columns.values()
         ]
         self.correlation = None if correlation is None else checked_correlation(correlation, size)
-        self._factor = None
+        self._factor = None  # of the correlated variables, which come first
         if self.correlation is not None:
             by_identity = {id(transform.marginal): transform for transform, _ in self._groups}
             transforms = [by_identity[id(marginal)] for marginal in self.marginals]
@@ -75,6 +75,19 @@ class Inputs:
         from scipy.stats import norm
 
         return cls([norm()] * checks.whole_number("d", d, most=MAX_INPUTS))
+
+    @classmethod
+    def joined(cls, first: "Inputs | None", n_normals: int) -> "Inputs":
+        """Return `first` and then independent standard normals, as for a frame and a motion."""
+        normals = cls.standard_normal(n_normals).marginals
+        names = [f"z{i}" for i in range(n_normals)]
+        if first is None:
+            return cls(normals, names=names)
+        both = cls([*checked_inputs(first).marginals, *normals], names=[*first.names, *names])
+        both._factor = first._factor
+        if first.correlation is not None:
+            both.correlation = block_diag(first.correlation, np.eye(n_normals))
+        return both
 
     @property
     def dimension(self) -> int:
@@ -92,7 +105,8 @@ class Inputs:
         """Map independent standard normals, shape (..., d), to the variables' own units."""
         normals = self._points("z", z)
         if self._factor is not None:
-            normals = normals @ self._factor.T
+            normals, size = normals.copy(), len(self._factor)
+            normals[..., :size] = normals[..., :size] @ self._factor.T
         if len(self._groups) == 1:
             return self._groups[0][0].from_normal(normals)
         values = np.empty(normals.shape)
@@ -108,9 +122,9 @@ class Inputs:
             normals[..., columns] = transform.to_normal(values[..., columns])
         if self._factor is None:
             return normals
-        rows = normals.reshape(-1, self.dimension)
-        solved = solve_triangular(self._factor, rows.T, lower=True, check_finite=False)
-        return solved.T.reshape(values.shape)
+        rows = normals.reshape(-1, self.dimension)[:, : len(self._factor)]
+        rows[:] = solve_triangular(self._factor, rows.T, lower=True, check_finite=False).T
+        return normals
 
     def sample(self, n: int, rng: Seed = None, *, method: str = "random") -> Array:
         """Draw samples.

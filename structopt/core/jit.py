@@ -23,11 +23,16 @@ def fills(ndim: int, kind: str = "float64") -> Any:
     return numba.types.Array(getattr(numba.types, kind), ndim, "C")
 
 
-def kernel(*argument_types: Any) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Return a decorator that compiles a function for these types when it is first called."""
+def kernel(
+    *argument_types: Any, contract: bool = True
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Return a decorator that compiles a function for these types when it is first called.
+
+    `contract` lets a product and a sum be fused, which changes their rounding.
+    """
 
     def decorate(function: Callable[..., None]) -> Callable[..., None]:
-        compiled = functools.cache(lambda: _compile(function, argument_types))
+        compiled = functools.cache(lambda: _compile(function, argument_types, contract))
 
         @functools.wraps(function)
         def call(*arguments: Any) -> None:
@@ -54,9 +59,13 @@ class _Notice(event.Listener):
         pass
 
 
-def _compile(function: Callable[..., None], argument_types: tuple[Any, ...]) -> Any:
+def _compile(function: Callable[..., None], argument_types: tuple[Any, ...], contract: bool) -> Any:
     build = functools.partial(
-        numba.njit, numba.types.void(*argument_types), nogil=True, error_model="numpy"
+        numba.njit,
+        numba.types.void(*argument_types),
+        nogil=True,
+        error_model="numpy",
+        fastmath={"contract"} if contract else False,
     )
     with event.install_listener("numba:compile", _Notice()):
         try:

@@ -7,11 +7,12 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 
-def in_threads(work: Callable[[slice], object], count: int, grain: int) -> None:
+def in_threads(work: Callable[[slice], object], count: int, grain: int, align: int = 1) -> None:
     """Call `work` on slices that cover ``range(count)``, on as many threads as Numba allows.
 
-    `grain` is the least number of items worth a thread. Plain threads over kernels that release
-    the GIL compile faster than ``prange``, and stay safe after a fork and inside users' threads.
+    `grain` is the least number of items worth a thread, and slices start at multiples of `align`.
+    Plain threads over kernels that release the GIL compile faster than ``prange``, and stay safe
+    after a fork and inside users' threads.
     """
     threads = 1
     if count >= 2 * grain:
@@ -22,7 +23,7 @@ def in_threads(work: Callable[[slice], object], count: int, grain: int) -> None:
         work(slice(0, count))
         return
     pieces = min(4 * threads, count // grain)
-    edges = [count * i // pieces for i in range(pieces + 1)]
+    edges = [*(count * i // pieces // align * align for i in range(pieces)), count]
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(work, map(slice, edges, edges[1:])))
 

@@ -1,10 +1,17 @@
 """The version of structopt, and of the libraries that a result depends on."""
 
+import functools
+
 VERSION = "0.1.0"
 
 
 def software_versions() -> dict[str, str]:
     """Return the versions to record beside a result."""
+    return dict(_versions())
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
     import platform
     from importlib.metadata import version
 

@@ -1,0 +1,95 @@
+"""The coefficients for stepping shear frames with devices, and the calls of that kernel."""
+
+import numpy as np
+
+from structopt.core.checks import Array
+from structopt.core.errors import InputError
+from structopt.core.threads import in_threads
+from structopt.models.damping import ModalDamping, Rayleigh
+from structopt.models.history._chain_kernel import step_chain
+from structopt.models.history._job import MAX_SUBSTEPS, SLOWEST_TURN, Job, device_laws, in_lanes
+from structopt.models.shear_frame import ShearFrame
+from structopt.models.structure import Structure, undamped_modes
+
+_LANES = 64
+_FASTEST_TURN, _STABLE_TURN = 2.0, 2.4  # radians of the highest mode in a step
+
+
+def is_chain(structure: Structure) -> bool:
+    """Return whether this kernel is the one for the structure."""
+    if not isinstance(structure, ShearFrame) or isinstance(structure.damping, ModalDamping):
+        return False
+    bases = [(-1 if d.base is None else d.base) == d.floor - 1 for d in structure.devices]
+    return bool(bases) and all(bases)
+
+
+def run_chain(job: Job) -> None:
+    """Fill the job's outputs."""
+    frame = job.structure
+    parents = np.array([*range(-1, frame.n_floors - 1), *(tmd.floor for tmd in frame.tmds)])
+    hosts = np.array([device.floor for device in frame.devices])
+
+    def prepare(rows: slice) -> tuple[tuple[Array, ...], float, int]:
+        some = frame._rows(job.batch, rows) if frame.batch_shape else frame._rows((), slice(1))
+        mass, spring, dashpot, drag = _nodes(some)
+        laws, elastic = device_laws(some), spring.copy()
+        np.add.at(elastic, hosts, laws[0])
+        substeps = _substeps(mass, elastic, parents, frame.n_floors, job)
+        h = job.dt / substeps
+        coupling, pivot = dashpot / (2 * h) + elastic / 12, mass / h**2 + drag / (2 * h)
+        for node in reversed(range(len(parents))):
+            link = coupling[node].copy()
+            pivot[node] += link
+            coupling[node] = link / pivot[node]
+            if parents[node] >= 0:
+                pivot[parents[node]] += link * (1 - coupling[node])
+        coefficients = np.stack([mass / h**2, spring, dashpot / h, drag / h, 1 / pivot, coupling])
+        return (in_lanes(coefficients, _LANES), parents, hosts, in_lanes(laws, _LANES)), h, substeps
+
+    shared = None if frame.batch_shape else prepare(slice(1))
+
+    def run(rows: slice) -> None:
+        for first in range(rows.start, rows.stop, _LANES):
+            count = min(_LANES, rows.stop - first)
+            model = shared or prepare(slice(first, first + count))
+            state = np.zeros((job.n_rows, _LANES))
+            step_chain(*model, job.with_rates, job.ground, job.outputs, (first, count), state)
+
+    in_threads(run, job.size, grain=_LANES, align=_LANES)
+
+
+def _nodes(frame: Structure) -> Array:
+    """Return each node's mass, its link's spring and dashpot, and its drag, (4, n_nodes, m)."""
+    mass, stiffness, damping = frame.mass, frame.stiffness, frame.damping
+    drag = np.zeros(mass.shape)
+    if isinstance(damping, Rayleigh):
+        matrices = frame._bare_matrices()
+        on_mass, on_stiffness = damping._coefficients(
+            undamped_modes(matrices.mass, matrices.stiffness)[0]
+        )
+        drag, damping = on_mass[:, None] * mass, on_stiffness[:, None] * stiffness
+    dampers = [np.stack([*tmd[:3], 0 * tmd.mass])[:, None] for tmd in frame.tmds]
+    return np.concatenate(
+        [np.stack([mass, stiffness, np.asarray(damping), drag]).mT, *dampers], axis=1
+    )
+
+
+def _substeps(mass: Array, elastic: Array, parents: Array, n_floors: int, job: Job) -> int:
+    attached = elastic.copy()
+    np.add.at(attached, parents[1:], elastic[1:])
+    fastest = np.sqrt(2 * attached / mass).max() * job.dt  # Gershgorin's bound
+    flexibility = np.cumsum(1 / elastic[:n_floors], axis=0)
+    slowest = (
+        1.25 * job.dt / np.sqrt(np.sum(mass[:n_floors] * flexibility, axis=0).min())
+    )  # Dunkerley
+    count = job.substeps or min(
+        MAX_SUBSTEPS, int(np.ceil(max(fastest / _FASTEST_TURN, slowest / SLOWEST_TURN)))
+    )
+    if fastest / count > _STABLE_TURN:
+        raise InputError(
+            f"This frame needs {np.ceil(fastest / _STABLE_TURN):.0f} substeps of dt={job.dt:g} s "
+            "to be "
+            f"stable, but has {count}. Leave out substeps=, or check that masses are in kg and "
+            "stiffnesses in N/m."
+        )
+    return count

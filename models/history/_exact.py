@@ -1,0 +1,122 @@
+"""The matrices for exact stepping, and the calls of its kernel."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from scipy.linalg import expm
+
+from structopt.core.checks import Array
+from structopt.core.errors import InputError
+from structopt.core.threads import in_threads, serial_blas
+from structopt.models.history._exact_kernel import step_exactly
+from structopt.models.history._job import MAX_SUBSTEPS, SLOWEST_TURN, Job, device_laws, in_lanes
+from structopt.models.structure import Structure, undamped_modes
+
+_MAX_FEEDBACK = 0.5  # of a step's slip on itself; the iteration converges at this rate
+
+
+def run_exactly(job: Job) -> None:
+    """Fill the job's outputs."""
+    structure, ends = job.structure, job.device_ends
+    order = 2 * structure.n_dof
+    lanes = 128 if order <= 8 else 64 if order <= 32 else 32
+    if structure.batch_shape:  # each lane has its own matrices, which should stay in the cache
+        lanes = 32 if order <= 32 else 8
+
+    with serial_blas():
+        shared = None
+        if not structure.batch_shape:
+            shared = _shared_matrices(structure, job.dt, job.substeps, job.with_acceleration)
+
+        def run(rows: slice) -> None:
+            for first in range(rows.start, rows.stop, lanes):
+                count = min(lanes, rows.stop - first)
+                some = (
+                    structure._rows(job.batch, slice(first, first + count))
+                    if shared is None
+                    else structure
+                )
+                matrices, substeps = shared or _matrices(
+                    some, job.dt, job.substeps, job.with_acceleration
+                )
+                if shared is None:
+                    matrices = tuple(in_lanes(matrix, lanes) for matrix in matrices)
+                states = np.zeros((2, 2 + job.n_rows, lanes))
+                laws = in_lanes(device_laws(some), lanes)
+                step_exactly(
+                    matrices, ends, laws, substeps, job.ground, job.outputs, (first, count), states
+                )
+
+        work = job.n_steps * (order + 4) ** 2
+        in_threads(run, job.size, grain=lanes * max(1, 200_000 // work), align=lanes)
+
+
+def _matrices(
+    structure: Structure, dt: float, substeps: int | None, with_acceleration: bool
+) -> tuple[Any, int]:
+    """Return the kernel's three matrices, with structures on the last axis, and the substeps."""
+    n, devices = structure.n_dof, structure.devices
+    mass, damping, stiffness = (matrix.reshape(-1, n, n) for matrix in structure.matrices())
+    unit = np.eye(n + 1, n)
+    stretches = (
+        unit[[d.floor for d in devices]] - unit[[n if d.base is None else d.base for d in devices]]
+    )
+    pulls = stretches.T * device_laws(structure)[0].T[:, None]
+    stiffness = stiffness + pulls @ stretches
+
+    # The inputs are the ground acceleration and each device's slip.
+    a, b = np.zeros((len(mass), 2 * n, 2 * n)), np.zeros((len(mass), 2 * n, 1 + len(devices)))
+    a[:, :n, n:], a[:, n:] = (
+        np.eye(n),
+        -np.linalg.solve(mass, np.concatenate([stiffness, damping], axis=2)),
+    )
+    b[:, n:, 0], b[:, n:, 1:] = -structure._influence(), np.linalg.solve(mass, pulls)
+
+    count = substeps or 1
+    if devices and not substeps:
+        floors = slice(structure.n_floors)
+        lowest = undamped_modes(mass[:, floors, floors], stiffness[:, floors, floors])[0][:, 0]
+        count = min(MAX_SUBSTEPS, int(np.ceil(lowest.max() * dt / SLOWEST_TURN)))
+    while True:
+        transition, hold, ramp = _first_order_hold(a, b, dt / count)
+        feedback = np.abs(np.linalg.eigvals(stretches @ ramp[:, :n, 1:])).max(initial=0)
+        if feedback <= _MAX_FEEDBACK:
+            break
+        if substeps or count >= MAX_SUBSTEPS:
+            raise InputError(
+                f"The devices are too stiff for {count} substeps of dt={dt:g} s. Leave out "
+                "substeps=, or check that their stiffness is in N/m."
+            )
+        count = min(MAX_SUBSTEPS, count + 1 + count // 2)
+
+    ground = np.stack([hold[..., 0] - ramp[..., 0], ramp[..., 0]], axis=2)
+    parts = [np.concatenate([ground, transition], axis=2), hold[..., 1:], ramp[..., 1:]]
+    if with_acceleration:
+        floors = slice(n, n + structure.n_floors)
+        direct = (0, b[:, floors, 1:], b[:, floors, 1:])
+        parts = [
+            np.concatenate([p, a[:, floors] @ p + d], axis=1)
+            for p, d in zip(parts, direct, strict=True)
+        ]
+    return tuple(np.ascontiguousarray(part.T) for part in parts), count
+
+
+# A sampling method steps one structure many times over.
+_shared_matrices = functools.lru_cache(maxsize=4)(_matrices)
+
+
+def _first_order_hold(a: Array, b: Array, step: float) -> tuple[Array, Array, Array]:
+    """Return the state after a step: from the state, from a held input, and from a rising one."""
+    size, inputs = b.shape[1:]
+    # Velocities and inputs are scaled to order one, so that the exponential needs few squarings.
+    rate = np.sqrt(np.abs(a[:, size // 2 :, : size // 2]).max(axis=(1, 2)))
+    scale = np.where(np.arange(size) < size // 2, 1, rate[:, None])[..., None]
+    b = b * step / scale
+    weight = np.maximum(np.abs(b).max(axis=1, keepdims=True), 1e-300)
+    whole = np.zeros((len(a), size + 2 * inputs, size + 2 * inputs))
+    whole[:, :size, :size] = a * step * scale.mT / scale
+    whole[:, :size, size:-inputs] = b / weight
+    whole[:, size:-inputs, -inputs:] = np.eye(inputs)
+    transition, hold, ramp = np.split(expm(whole)[:, :size] * scale, [size, size + inputs], axis=2)
+    return transition / scale.mT, hold * weight, ramp * weight

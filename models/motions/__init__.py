@@ -1,0 +1,1 @@
+"""Ground motions in time: recorded and simulated."""
