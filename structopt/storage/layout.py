@@ -8,12 +8,15 @@ import h5py
 import numpy as np
 
 from structopt.core.designs import DesignSet
+from structopt.core.estimates import ExceedanceCurve, ReliabilityResult
 from structopt.core.results import Evaluations, History, OptimizationResult, ProblemDescription
 
 FORMAT = "structopt"
 FORMAT_VERSION = 1
 KINDS: dict[str, type] = {
     "optimization": OptimizationResult,
+    "reliability": ReliabilityResult,
+    "curve": ExceedanceCurve,
     "designs": DesignSet,
     "evaluations": Evaluations,
     "history": History,

@@ -9,6 +9,7 @@ import numpy as np
 
 from structopt.core.checks import Array, FilePath, choice
 from structopt.core.designs import DesignSet
+from structopt.core.estimates import ReliabilityResult
 from structopt.core.results import OptimizationResult
 from structopt.storage.atomic import check_writable, write_atomically
 
@@ -17,7 +18,8 @@ Columns: TypeAlias = list[tuple[str, Array]]
 
 def result_columns(result: Any, table: str | None) -> Columns:
     """Return one of a result's tables; by default its first."""
-    tables = _optimization_tables(result)
+    optimized = isinstance(result, OptimizationResult)
+    tables = _optimization_tables(result) if optimized else _reliability_tables(result)
     return tables[choice("table", table or next(iter(tables)), tables)]
 
 
@@ -70,6 +72,16 @@ def _optimization_tables(result: OptimizationResult) -> dict[str, Columns]:
             (objective, history.value),
         ],
     }
+
+
+def _reliability_tables(result: ReliabilityResult) -> dict[str, Columns]:
+    tables: dict[str, Columns] = {}
+    if result.curve is not None:
+        tables["curve"] = list(vars(result.curve).items())
+    if result.failure_samples is not None:
+        tables["failures"] = list(zip(result.input_names, result.failure_samples.T, strict=True))
+    names = ("pf", "beta", "cov", "n_evaluations", "converged")
+    return tables | {"estimate": [(name, np.array([getattr(result, name)])) for name in names]}
 
 
 def _cell(value: Any) -> Any:

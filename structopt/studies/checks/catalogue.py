@@ -20,6 +20,16 @@ class Check(NamedTuple):
 
 CHECKS = {
     "tmd-table": Check("tmd:table", "Carraro's Table 2: the indices of the ten-story frame"),
+    "ground-motion": Check(
+        "ground_motion:point_source", "Point-source spectra and peak accelerations"
+    ),
     "tmd-search": Check("tmd:search", "SEGO on that frame, with 1000 analyses", 25),
     "noisy-functions": Check("noisy_functions:compare", "Carraro's test functions", 25),
+    "reliability-benchmarks": Check(
+        "rare_events:benchmarks", "Bias and c.o.v. of the sampling methods", 300
+    ),
+    "first-passage": Check("rare_events:oscillator", "Au and Beck's linear oscillator", 100),
+    "subset-dimensions": Check(
+        "rare_events:high_dimensions", "Pf = 1e-6 in 100 and 1000 dimensions", 500
+    ),
 }

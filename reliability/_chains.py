@@ -1,0 +1,61 @@
+"""Markov chains that sample a standard normal, given a limit state below a threshold."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from structopt.core.checks import Array
+from structopt.reliability._limit_state import LimitState
+
+_TARGET_ACCEPTANCE = 0.35
+
+
+class Level(NamedTuple):
+    """The samples of one level. `chain` (n,) numbers each one's chain; `seeds` start the chains."""
+
+    values: Array
+    chain: Array
+    seeds: Array  # rows of the level before
+    acceptance: float
+
+
+class Sampler:
+    """Advances all chains together, so that the limit state gets whole batches."""
+
+    def __init__(self, state: LimitState, kernel: str, rng: np.random.Generator) -> None:
+        self._state, self._kernel, self._rng = state, kernel, rng
+        self._spread = 0.7
+
+    def next_level(self, normals: Array, values: Array, seeds: Array, threshold: float) -> Level:
+        """Replace `normals` by as many new samples. The seeds themselves are not among them."""
+        total = len(normals)
+        seeds = self._rng.permutation(seeds)  # so that the longer chains are a fair choice
+        points, current = normals[seeds], values[seeds]
+        values, accepted = np.empty(total), 0
+        for step, start in enumerate(range(0, total, len(seeds))):
+            count = min(len(seeds), total - start)
+            points, current = points[:count], current[:count]
+            candidates = self._propose(points)
+            trial = self._state(candidates)
+            inside = trial < threshold
+            if self._kernel == "metropolis":
+                inside &= np.any(candidates != points, axis=1)
+            points[inside], current[inside] = candidates[inside], trial[inside]
+            normals[start : start + count], values[start : start + count] = points, current
+            accepted += int(inside.sum())
+            gain = min(1, count / 30) / np.sqrt(step + 1)
+            self._spread = min(
+                1.0, self._spread * np.exp(gain * (inside.mean() - _TARGET_ACCEPTANCE))
+            )
+        return Level(values, np.arange(total) % len(seeds), seeds, accepted / total)
+
+    def _propose(self, points: Array) -> Array:
+        """Return candidates by a move that leaves the standard normal unchanged."""
+        if self._kernel == "metropolis":
+            moved = points + self._rng.uniform(-1, 1, points.shape)
+            taken = self._rng.standard_exponential(points.shape) > (moved**2 - points**2) / 2
+            return np.where(taken, moved, points)
+        candidates = self._rng.standard_normal(points.shape)
+        candidates *= self._spread
+        candidates += np.sqrt(1 - self._spread**2) * points
+        return candidates

@@ -1,0 +1,143 @@
+"""First- and second-order reliability methods."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.special import log_ndtr, ndtr
+
+from structopt.core import checks
+from structopt.core.checks import Array
+from structopt.core.estimates import ReliabilityResult
+from structopt.core.inputs import Inputs
+from structopt.reliability._design_points import DesignPoint, Finder
+from structopt.reliability._indices import beta_of_log
+from structopt.reliability._limit_state import LimitState
+
+MAX_SORM_INPUTS = 500
+
+
+def form(
+    g: Callable[..., Any],
+    inputs: Inputs,
+    *,
+    n_starts: int = 1,
+    step: float = 1e-5,
+    vectorized: bool | None = None,
+) -> ReliabilityResult:
+    """Approximate a probability of failure by the tangent plane at the design point.
+
+    Parameters
+    ----------
+    g : callable
+        A smooth limit state: it maps samples (m, d) to (m,), and failure is ``g <= 0``.
+    inputs : Inputs
+    n_starts : int
+        Searches to run. More than one can reveal other design points.
+    step : float
+        Of the finite differences, in standard deviations. Raise it if `g` is rounded.
+    vectorized : bool, optional
+        False if `g` takes one point (d,) at a time. By default a trial call finds out.
+
+    Returns
+    -------
+    ReliabilityResult
+        With `design_point` and `importance`. The error of the approximation is not known, so
+        `cov` is NaN; `importance_sampling` measures it.
+
+    Examples
+    --------
+    >>> from structopt import Inputs, normal
+    >>> from structopt.reliability import form
+    >>> inputs = Inputs([normal(30, std=4), normal(15, std=3)])
+    >>> print(f"{form(lambda u: u[:, 0] - u[:, 1], inputs).beta:.3f}")
+    3.000
+    """
+    return first_order(LimitState(g, inputs, vectorized), n_starts, step)[0]
+
+
+def sorm(
+    g: Callable[..., Any],
+    inputs: Inputs,
+    *,
+    n_starts: int = 1,
+    step: float = 1e-5,
+    vectorized: bool | None = None,
+) -> ReliabilityResult:
+    """Correct `form` for the curvatures at the design point, by Hohenbichler's formula.
+
+    The parameters are those of `form`. The curvatures take about d^2 more evaluations, and d may
+    be at most 500.
+
+    Returns
+    -------
+    ReliabilityResult
+    """
+    state = LimitState(g, inputs, vectorized)
+    checks.whole_number("The number of inputs", state.dimension, most=MAX_SORM_INPUTS)
+    result, points = first_order(state, n_starts, step)
+    if not points[0].converged:
+        return dataclasses.replace(result, method="SORM")
+    # The formula is for the side of the surface that the origin is not on.
+    side, distance = np.copysign(1, result.beta), abs(result.beta)
+    hazard = np.exp(-(distance**2) / 2 - log_ndtr(-distance)) / np.sqrt(2 * np.pi)
+    factors = 1 + side * hazard * _curvatures(state, points[0], max(0.02, step**0.5))
+    changes: dict[str, Any] = {"method": "SORM", "n_evaluations": state.calls}
+    log_far = log_ndtr(-distance) - np.log(factors).sum() / 2 if np.all(factors > 0.05) else 0.0
+    if log_far < 0:
+        beta = float(side * beta_of_log(log_far))
+        message = f"{result.message} The curvatures move beta from {result.beta:.4g}."
+        changes |= {"beta": beta, "pf": float(ndtr(-beta)), "message": message}
+    else:
+        message = (
+            "The surface curves too much for SORM, so this is FORM's value. Use a sampling method."
+        )
+        changes |= {"converged": False, "message": message}
+    return dataclasses.replace(result, **changes)
+
+
+def first_order(
+    state: LimitState, n_starts: int, step: float
+) -> tuple[ReliabilityResult, list[DesignPoint]]:
+    """Return FORM's result, and every design point that was found."""
+    finder = Finder(state, checks.fraction("step", step))
+    points = finder.find(checks.whole_number("n_starts", n_starts, most=1000))
+    nearest = points[0]
+    distance = float(np.linalg.norm(nearest.point))
+    beta = distance if finder.at_origin > 0 else -distance
+    rivals = sum(np.linalg.norm(other.point) < distance + 0.7 for other in points[1:])
+    # A normal that points back at the origin means that the search jumped a nearer failure.
+    converged = nearest.converged and beta * (nearest.direction @ nearest.point) >= -1e-9
+    message = "The search found a design point."
+    if not converged:
+        message = "No design point was found: g may be flat, kinked or noisy. Use sampling."
+    elif rivals:
+        converged = False
+        message = f"{rivals + 1} design points are about as near, so Pf is higher. Use sampling."
+    result = state.result(
+        "FORM",
+        ndtr(-beta),
+        np.nan,
+        beta=beta,
+        converged=converged,
+        message=message,
+        design_point=state.inputs.from_standard(nearest.point),
+        importance=nearest.direction**2,
+        settings={"n_starts": int(n_starts), "step": float(step)},
+    )
+    return result, points
+
+
+def _curvatures(state: LimitState, found: DesignPoint, step: float) -> Array:
+    """Return the principal curvatures: positive where the surface bends away into failure."""
+    tangents = null_space(found.direction[None]).T
+    centre = state(found.point[None])[0]
+    hessian = np.zeros((len(tangents), len(tangents)))
+    for i, tangent in enumerate(tangents):
+        shifts = step * np.vstack([tangents[:i] + tangent, tangent])
+        values = state(np.vstack([found.point + shifts, found.point - shifts]))
+        hessian[i, : i + 1] = (values.reshape(2, -1).sum(axis=0) - 2 * centre) / step**2
+        hessian[i, :i] = (hessian[i, :i] - np.diag(hessian)[:i] - hessian[i, i]) / 2
+    return np.linalg.eigvalsh(hessian) / np.linalg.norm(found.gradient)

@@ -1,0 +1,152 @@
+"""First passage of a linear Gaussian response, whose failure set is a union of half-spaces."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import log_ndtr, logsumexp, ndtri_exp
+
+from structopt.core import checks
+from structopt.core.calls import call_for_array
+from structopt.core.checks import Array
+from structopt.core.errors import InputError
+from structopt.core.estimates import ReliabilityResult
+from structopt.core.inputs import Inputs
+from structopt.core.streams import Seed, recordable_seed
+from structopt.reliability._indices import beta_of_log
+from structopt.reliability._limit_state import BATCH_VALUES, LimitState
+
+MAX_SAMPLES = 10_000_000
+_MAX_KEPT_VALUES = 40_000_000
+
+
+def first_passage(
+    response: Callable[[Array], ArrayLike],
+    inputs: Inputs,
+    barrier: ArrayLike = 1.0,
+    n: int = 1000,
+    rng: Seed = None,
+) -> ReliabilityResult:
+    """Estimate the probability that a linear response ever reaches a barrier, in either direction.
+
+    Crossing at one time step is a half-space of the inputs, with a known probability. Samples
+    come from the mixture of those half-spaces, after Au and Beck (2001). The c.o.v. is about
+    ``1/sqrt(n)``, however small the probability.
+
+    Parameters
+    ----------
+    response : callable
+        Maps samples (m, d) to responses (m, ...), such as (m, n_steps, n_floors). It must be
+        linear in the inputs, apart from a constant; that is checked.
+    inputs : Inputs
+        Normal variables, such as a simulated motion's `inputs`.
+    barrier : array_like
+        It broadcasts against the response of one sample.
+    n : int
+        Samples. Learning the response takes d + 1 evaluations more, or 2 d + 1 if it is very large.
+    rng : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    ReliabilityResult
+    """
+    checks.function("response", response)
+    state, seed = LimitState(response, inputs, True), recordable_seed(rng)
+    n = checks.whole_number("n", n, 2, MAX_SAMPLES)
+    model = _LinearResponse(response, state, checks.real_array("barrier", barrier, "positive"))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        distances = np.nan_to_num(
+            (1 - np.outer([1, -1], model.mean)) / model.std, nan=-np.inf
+        ).clip(-40, 1e4)
+    log_chances = log_ndtr(-distances.ravel())
+    log_total = logsumexp(log_chances)
+    fields: dict[str, Any] = {"settings": {"n": n}, "seed": seed, "converged": True}
+    stream = np.random.default_rng(seed)
+    if distances.min() in (-40, 1e4):
+        model.require_linear(
+            model(stream.standard_normal((8, state.dimension))), model.mean, model.std * 8
+        )
+        certain = distances.min() < 0
+        message = f"The response {'is beyond' if certain else 'cannot reach'} the barrier."
+        return state.result("First passage", float(certain), 0.0, message=message, **fields)
+
+    # Half-spaces are drawn in order, one from each stratum of their total probability.
+    cumulative = np.cumsum(np.exp(log_chances - log_total))
+    chosen = np.searchsorted(cumulative, (np.arange(n) + stream.random(n)) / n * cumulative[-1])
+    depths = -ndtri_exp(log_chances[chosen] - stream.standard_exponential(n))
+    sides, channels = np.divmod(chosen, len(model.mean))
+    signs, (distinct, slots) = 1 - 2 * sides, np.unique(channels, return_inverse=True)
+    units, terms = model.directions(distinct), np.empty(n)
+    for start in range(0, n, model.batch):
+        rows = slice(start, start + model.batch)
+        unit, channel = units[slots[rows]] * signs[rows, None], channels[rows]
+        normals = stream.standard_normal(unit.shape)
+        normals += unit * (depths[rows] - np.sum(normals * unit, axis=1))[:, None]
+        values = model(normals)
+        expected = model.mean[channel] + signs[rows] * depths[rows] * model.std[channel]
+        model.require_linear(values[np.arange(len(values)), channel], expected, 0)
+        terms[rows] = 1 / np.maximum(np.count_nonzero(np.abs(values) >= 1, axis=1), 1)
+
+    log_pf = min(0.0, log_total + np.log(terms.mean()))
+    # Differences of neighbours measure the scatter within strata.
+    cov = np.sqrt(np.mean(np.diff(terms) ** 2) / (2 * n)) / terms.mean()
+    message = f"A failure crosses the barrier at {1 / terms.mean():.3g} steps on average."
+    if terms.sum() ** 2 < min(20, n / 2) * (terms @ terms):
+        fields["converged"], message = False, "A few samples dominate. Raise n, or use Monte Carlo."
+    beta = float(beta_of_log(log_pf))
+    return state.result("First passage", np.exp(log_pf), cov, beta=beta, message=message, **fields)
+
+
+class _LinearResponse:
+    """The response over its barrier, flattened: ``mean + normals @ matrix``."""
+
+    def __init__(
+        self, response: Callable[[Array], ArrayLike], state: LimitState, barrier: Array
+    ) -> None:
+        self._response, self._state, self._barrier = response, state, barrier
+        self.mean = self(np.zeros((1, state.dimension)))[0]
+        self.batch = max(8, BATCH_VALUES // 4 // max(len(self.mean), state.dimension))
+        keep = state.dimension * len(self.mean) <= _MAX_KEPT_VALUES
+        self._blocks, variance = [], np.zeros(len(self.mean))
+        for start in range(0, state.dimension, self.batch):
+            block = self._block(start)
+            variance += np.einsum("ij,ij->j", block, block)
+            self._blocks.append(block if keep else None)
+        self.std = np.sqrt(variance)
+
+    def __call__(self, normals: Array) -> Array:
+        self._state.calls += len(normals)
+        values = call_for_array(
+            "The response", self._response, {"u": self._state.inputs.from_standard(normals)}
+        )
+        if (
+            checks.common_shape(response=values.shape[1:], barrier=self._barrier.shape)
+            != values.shape[1:]
+        ):
+            raise InputError(
+                f"barrier has shape {self._barrier.shape}, more than a response's "
+                f"{values.shape[1:]}."
+            )
+        return np.divide(values, self._barrier, order="C").reshape(len(values), -1)
+
+    def directions(self, channels: Array) -> Array:
+        """Return the unit vector along which each of `channels` grows, shape (k, d)."""
+        blocks = (
+            self._block(i * self.batch) if b is None else b for i, b in enumerate(self._blocks)
+        )
+        return np.vstack([block[:, channels] for block in blocks]).T / self.std[channels, None]
+
+    def require_linear(self, found: Array, expected: Array, slack: Array | float) -> None:
+        """Refuse a response that is not what its matrix predicts."""
+        if np.any(np.abs(found - expected) > 1e-6 * np.maximum(np.abs(expected), 1) + slack):
+            raise InputError(
+                "response is not linear in normal inputs. Return signed histories, not peaks. For "
+                "devices, random structures or a random magnitude, use subset_simulation."
+            )
+
+    def _block(self, start: int) -> Array:
+        dimension = self._state.dimension
+        block = self(np.eye(min(self.batch, dimension - start), dimension, start))
+        block -= self.mean
+        return block

@@ -1,0 +1,191 @@
+"""Subset simulation."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from structopt.core import checks
+from structopt.core.checks import Array
+from structopt.core.errors import InputError
+from structopt.core.estimates import ExceedanceCurve, ReliabilityResult, lognormal_interval
+from structopt.core.inputs import Inputs
+from structopt.core.streams import Seed, recordable_seed
+from structopt.reliability._chains import Level, Sampler
+from structopt.reliability._limit_state import KEPT_FAILURES, LimitState, binomial_interval
+
+MAX_LEVEL_VALUES = 500_000_000
+_MEMORY = 3  # levels over which a chain's descendants count as correlated
+_LEAST_ACCEPTANCE = 0.02
+_LEAST_SEEDS = 5
+
+
+def subset_simulation(
+    g: Callable[..., Any],
+    inputs: Inputs,
+    n_per_level: int = 1000,
+    rng: Seed = None,
+    *,
+    p0: float = 0.1,
+    kernel: str = "conditional",
+    min_pf: float = 1e-20,
+    vectorized: bool | None = None,
+) -> ReliabilityResult:
+    """Estimate a small probability of failure as a product of larger conditional ones.
+
+    Parameters
+    ----------
+    g : callable
+        The limit state: it maps samples (m, d) to (m,), and failure is ``g <= 0``. It should
+        fall steadily towards failure.
+    inputs : Inputs
+    n_per_level : int
+        New samples at each level.
+    rng : int or numpy.random.Generator, optional
+    p0 : float
+        The conditional probability of each level, up to 0.5.
+    kernel : {"conditional", "metropolis"}
+        Adaptive conditional sampling, or the modified Metropolis kernel.
+    min_pf : float
+        Give up once the probability is known to be below this.
+    vectorized : bool, optional
+        False if `g` takes one point (d,) at a time. By default a trial call finds out.
+
+    Returns
+    -------
+    ReliabilityResult
+        With the exceedance `curve`, and `failure_samples`.
+
+    Examples
+    --------
+    >>> from structopt import Inputs
+    >>> from structopt.reliability import subset_simulation
+    >>> inputs = Inputs.standard_normal(100)
+    >>> result = subset_simulation(lambda u: 40 - u.sum(axis=1), inputs, rng=0)
+    >>> print(round(result.beta))
+    4
+    """
+    state, seed = LimitState(g, inputs, vectorized), recordable_seed(rng)
+    n = checks.whole_number("n_per_level", n_per_level, 4, MAX_LEVEL_VALUES // state.dimension)
+    if checks.real_number("p0", p0, "positive") > 0.5 or n * p0 < 1:
+        raise InputError(f"p0 must lie between 1/n_per_level = {1 / n:.3g} and 0.5, not {p0:g}.")
+    checks.fraction("min_pf", min_pf)
+    stream = np.random.default_rng(seed)
+    sampler = Sampler(state, checks.choice("kernel", kernel, ("conditional", "metropolis")), stream)
+
+    normals = stream.standard_normal((n, state.dimension))
+    levels = [Level(state(normals), np.arange(n), np.empty(0, dtype=int), 1.0)]
+    hits: list[Array] = []  # which samples of each level are in the next
+    reach, doubt, wanted = 1.0, "", round(n * p0)
+    while np.sum((values := levels[-1].values) <= 0) < wanted:
+        threshold = _next_threshold(values, wanted)
+        inside = values < threshold
+        if np.array_equal(inside, values <= 0):
+            break
+        if inside.all():
+            doubt = f"The limit state is flat at {values[0]:.4g}, which leaves no way to failure."
+        elif reach < min_pf:
+            doubt = f"Pf is below min_pf = {min_pf:g}. Perhaps nothing can fail."
+        elif levels[-1].acceptance == 0:
+            doubt = "No chain moved. The limit state may be noisy, or its failure region too thin."
+        if doubt:
+            break
+        hits.append(inside)
+        reach *= inside.mean()
+        levels.append(sampler.next_level(normals, values, np.flatnonzero(inside), threshold))
+
+    failed = values <= 0
+    hits.append(failed)
+    variances = [_log_variance(levels, hits[: j + 1]) for j in range(len(hits))]
+    pf, cov = reach * failed.mean(), np.sqrt(np.expm1(min(variances[-1], 500)))
+    if len(levels) == 1:
+        interval, cov = binomial_interval(failed.sum(), n), np.sqrt(variances[0])
+    elif failed.any():
+        interval = lognormal_interval(pf, cov)
+    else:
+        # Nothing failed in the last level, whose chains are what is independent.
+        highest = lognormal_interval(reach, np.sqrt(np.expm1(min(variances[-2], 500))))[1]
+        interval = highest * binomial_interval(0, len(levels[-1].seeds))
+    doubt = doubt or _doubt(levels, hits, cov)
+    failures = np.flatnonzero(failed)[-KEPT_FAILURES:]
+    return state.result(
+        "Subset simulation",
+        pf,
+        cov if failed.any() else np.inf,
+        interval=interval,
+        converged=not doubt,
+        message=doubt or f"Failure was reached at level {len(levels)}.",
+        curve=_curve(levels, hits, variances),
+        failure_samples=inputs.from_standard(normals[failures]),
+        settings={"n_per_level": n, "p0": float(p0), "kernel": kernel},
+        seed=seed,
+    )
+
+
+def _next_threshold(values: Array, wanted: int) -> float:
+    """Return the value that about `wanted` samples are strictly below; ties stay together."""
+    threshold = float(np.partition(values, wanted)[wanted])
+    if np.sum(values < threshold) >= max(1, wanted // 5):
+        return threshold
+    # A step in the limit state: take it in too, unless that would be every sample.
+    higher = values[values > threshold]
+    if len(higher):
+        return float(np.nextafter(threshold, np.inf))
+    return threshold if values.min() < threshold else np.inf
+
+
+def _log_variance(levels: list[Level], hits: list[Array]) -> float:
+    """Return the variance of the logarithm of the product of the levels' shares.
+
+    Samples are correlated within a chain, and with that chain's descendants at later levels. So
+    their errors are summed by ancestor before they are squared.
+    """
+    if not hits[-1].any():
+        return np.inf
+    total, within = 0.0, 0.0
+    later: list[
+        Array
+    ] = []  # errors of the next 1, 2, ... levels, summed by the next level's chains
+    for j in reversed(range(len(hits))):
+        chain = levels[j].chain
+        own = np.bincount(chain, hits[j] / hits[j].sum() - 1 / len(chain))
+        inherited = [np.bincount(chain[levels[j + 1].seeds], e, len(own)) for e in later[:_MEMORY]]
+        within += float(own @ own)
+        total += float(own @ own + (2 * own @ inherited[-1] if inherited else 0))
+        if inherited:  # cousins at later levels are correlated through this ancestor too
+            total += (
+                inherited[-1] @ inherited[-1]
+                - later[len(inherited) - 1] @ later[len(inherited) - 1]
+            )
+        later = [own, *(own + e for e in inherited)]
+    return max(total, within)
+
+
+def _doubt(levels: list[Level], hits: list[Array], cov: float) -> str:
+    if not hits[-1].any():
+        return "Nothing failed: the limit state is flat, or infinite, where the samples are."
+    if min(level.acceptance for level in levels) < _LEAST_ACCEPTANCE:
+        return "The chains hardly moved. The limit state may be noisy, or its failure region thin."
+    if min(hit.sum() for hit in hits) < _LEAST_SEEDS or cov > 1.5:
+        return "Too few distinct samples passed a level. Raise n_per_level."
+    return ""
+
+
+def _curve(levels: list[Level], hits: list[Array], variances: list[float]) -> ExceedanceCurve:
+    reach, before, parts = 1.0, 0.0, []
+    for level, hit, variance in zip(levels, hits, variances, strict=True):
+        ordered, n, share = np.sort(level.values), len(hit), hit.mean()
+        is_last = level is levels[-1]
+        ranks = np.geomspace(n, min(n, 10) if is_last else hit.sum() + 1, 25).astype(int)
+        thresholds = np.unique([*ordered[ranks - 1], *[0.0] * bool(is_last and share)])
+        shares = np.searchsorted(ordered, thresholds, side="right") / n
+        # Within a level the variance is binomial, scaled to meet the level's own.
+        scale = max(variance - before, 0) / (1 / share - 1) if 0 < share < 1 else 1 / n
+        parts.append([thresholds, reach * shares, before + scale * (1 / shares - 1)])
+        reach, before = reach * share, variance
+    thresholds, probability, log_variance = np.hstack(parts)
+    kept = np.unique(thresholds, return_index=True)[1]
+    kept = kept[np.isfinite(thresholds[kept])]
+    return ExceedanceCurve(
+        thresholds[kept], probability[kept], np.sqrt(np.expm1(log_variance[kept].clip(max=500)))
+    )
