@@ -24,7 +24,7 @@ def run_command(arguments: Namespace) -> int:
     result = run_study(arguments.study, arguments.seed, output, overwrite=arguments.force)
     pictures = [] if arguments.no_figures else save_figures(result, output)
     _print_result(result, [output, *pictures], arguments.json)
-    return 0 if result.feasible else 1
+    return 0 if getattr(result, "feasible", True) else 1
 
 
 def list_command(_: Namespace) -> None:

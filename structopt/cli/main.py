@@ -86,7 +86,9 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument("file", metavar="FILE.h5")
     export.add_argument("-o", "--output", metavar="FILE.csv", help="by default, print it")
     export.add_argument(
-        "--table", metavar="NAME", help="designs (the default), evaluations or history"
+        "--table",
+        metavar="NAME",
+        help="designs, evaluations, history; or curve, failures, estimate",
     )
 
     verify = command("verify", "compare with published tables; exit 1 on a miss", json=True)

@@ -8,7 +8,17 @@ from typing import Any
 
 import numpy as np
 
-_BULKY = ("designs", "evaluations", "history", "text", "frequency_response")
+_BULKY = (
+    "designs",
+    "evaluations",
+    "history",
+    "text",
+    "frequency_response",
+    "earthquake",
+    "curve",
+    "failure_samples",
+    "input_names",
+)
 
 
 def to_json(content: Any) -> str:

@@ -4,8 +4,17 @@ import io
 from pathlib import Path
 from typing import Any
 
-from structopt.reporting import search_figures
+import numpy as np
+
+from structopt.core.errors import InputError
+from structopt.core.estimates import ReliabilityResult
+from structopt.core.results import OptimizationResult
+from structopt.models import Record, TimeHistory, response_spectrum
+from structopt.reporting import earthquake_figures, search_figures
 from structopt.storage.atomic import write_atomically
+
+_MARK = "structopt"
+_MAX_RECORDS = 5
 
 
 def figures(result: Any) -> dict[str, Any]:
@@ -14,30 +23,89 @@ def figures(result: Any) -> dict[str, Any]:
     Parameters
     ----------
     result
-        From `optimize`, `run_study` or `load`.
+        From `optimize`, `run_study`, `load` or a reliability method; or a `Record`, of which the
+        first five are drawn; or a `TimeHistory`, of which the first is.
 
     Returns
     -------
     dict of str to matplotlib.figure.Figure
         Such as ``"surface"`` and ``"convergence"``. Save one with its `savefig`.
     """
-    drawn = {
-        "surface": search_figures.surface(result),
-        "convergence": search_figures.convergence(result),
-    }
-    if "frequency_response" in result.study:
-        drawn["frequency-response"] = search_figures.frequency_response(
-            result.study["frequency_response"]
-        )
-    return drawn
+    if isinstance(result, Record):
+        return _of_record(result)
+    if isinstance(result, TimeHistory):
+        return _of_history(result)
+    drawn = {}
+    if isinstance(result, OptimizationResult):
+        drawn["surface"] = search_figures.surface(result)
+        drawn["convergence"] = search_figures.convergence(result)
+    elif isinstance(result, ReliabilityResult):
+        if result.curve is not None and len(result.curve.threshold):
+            drawn["exceedance"] = earthquake_figures.exceedance(result)
+        if result.importance is not None:
+            drawn["importance"] = earthquake_figures.importance(result)
+    else:
+        raise InputError(f"There are no figures for a {type(result).__name__}. Give a result.")
+    return drawn | _of_study(result.study)
 
 
 def save_figures(result: Any, beside: Path) -> list[Path]:
-    """Write the figures as PNG files named after `beside`, and return their paths."""
-    paths = []
+    """Write the figures as PNG files named after `beside`, and return their paths.
+
+    A name that another program's file has taken gets a number.
+    """
+    stem, paths = beside.name.removesuffix(".h5").removesuffix(".hdf5"), []
     for name, figure in figures(result).items():
         image = io.BytesIO()
-        figure.savefig(image, format="png")
-        paths.append(beside.with_name(f"{beside.stem}-{name}.png"))
+        figure.savefig(image, format="png", metadata={"Software": _MARK})
+        names = (beside.with_name(f"{stem}-{name}{f'-{i}' * (i > 1)}.png") for i in range(1, 10**6))
+        paths.append(next(path for path in names if _is_free(path)))
         write_atomically(paths[-1], image.getbuffer())
     return paths
+
+
+def _is_free(path: Path) -> bool:
+    if not path.is_file():
+        return not path.exists()
+    with open(path, "rb") as file:
+        return f"Software\0{_MARK}".encode() in file.read(200)
+
+
+def _of_study(study: dict[str, Any]) -> dict[str, Any]:
+    drawn = {}
+    if "frequency_response" in study:
+        drawn["frequency-response"] = search_figures.frequency_response(study["frequency_response"])
+    if quake := study.get("earthquake"):
+        drawn["record"] = earthquake_figures.record(
+            quake["acceleration"], quake["dt"], quake["title"]
+        )
+        drawn["spectrum"] = earthquake_figures.spectrum(
+            quake["periods"], quake["pseudo_acceleration"], quake["title"], study["periods"]
+        )
+        if "device_force" in quake:
+            drawn["hysteresis"] = earthquake_figures.hysteresis(
+                quake["device_drift"], quake["device_force"], quake["device_floor"]
+            )
+    return drawn
+
+
+def _of_record(record: Record) -> dict[str, Any]:
+    some = Record(record.acceleration.reshape(-1, record.n_steps)[:_MAX_RECORDS], record.dt)
+    spectrum = response_spectrum(some)
+    return {
+        "record": earthquake_figures.record(some.acceleration, some.dt, "Ground motion"),
+        "spectrum": earthquake_figures.spectrum(
+            spectrum.periods, spectrum.pseudo_acceleration, "Ground motion"
+        ),
+    }
+
+
+def _of_history(history: TimeHistory) -> dict[str, Any]:
+    drawn = _of_record(history.record)
+    if history.structure.devices:
+        first = (0,) * (history.displacement.ndim - 2)
+        drift, force = history.device_drift[first], history.device_force[first]
+        worst = int(np.argmax(np.abs(drift).max(axis=0)))
+        floor = history.structure.devices[worst].floor
+        drawn["hysteresis"] = earthquake_figures.hysteresis(drift[:, worst], force[:, worst], floor)
+    return drawn

@@ -81,6 +81,7 @@ def frequency_response(curves: dict[str, Any]) -> Any:
         axes.loglog(
             curves["frequency"] / (2 * np.pi), curves[name], color=colour, label=f"{name} dampers"
         )
+    axes.xaxis.set_minor_formatter("")
     unit = " (s²)" if curves["unit"] else ""
     axes.set(xlabel="frequency (Hz)", ylabel=f"amplitude over ground acceleration{unit}")
     axes.grid(alpha=0.3, which="both")

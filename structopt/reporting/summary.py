@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+
+from structopt.core.estimates import ReliabilityResult, beta_of
 from structopt.core.results import OptimizationResult, with_error
 from structopt.core.sections import Section, as_text
 
@@ -16,30 +19,67 @@ def title(result: Any) -> str:
     return str(result.study.get("title", f"Result of {result.method}"))
 
 
-def sections(result: OptimizationResult) -> list[Section]:
+def sections(result: Any) -> list[Section]:
     """Return the parts of the summary."""
-    study = result.study
-    parts = [_design(result)]
+    study, designed = result.study, isinstance(result, OptimizationResult)
+    parts = [_design(result)] if designed else [] if "reliability" in study else [_estimate(result)]
+    if "periods" in study:
+        modes = range(min(3, len(study["periods"])))
+        rows = [["period (s)", *(f"{study['periods'][i]:.4g}" for i in modes)]]
+        rows += [["damping ratio", *(f"{study['damping_ratios'][i]:.3g}" for i in modes)]]
+        parts.append(Section("Bare frame", rows, ["", *(f"mode {i}" for i in modes)]))
     if "dampers" in study:
         parts.append(_dampers(study))
     if "reliability" in study:
         parts.append(_reliability(study))
     state = "converged" if result.converged else "not converged"
-    heading = (
-        f"Search: {result.method}, seed {result.seed}, {result.n_evaluations} evaluations, {state}"
+    seed = "" if result.seed is None else f", seed {result.seed}"
+    parts.append(
+        Section(
+            f"{result.method}{seed}: {result.n_evaluations} evaluations, {state}",
+            notes=[result.message],
+        )
     )
-    return [*parts, Section(heading, notes=[result.message])]
+    doubts = warnings(result)
+    return parts + [Section("Warnings", notes=doubts)] * bool(doubts)
 
 
-def warnings(result: OptimizationResult) -> list[str]:
+def warnings(result: Any) -> list[str]:
     """Return what should give a reader pause."""
-    found = [] if result.feasible else [result.message]
-    for name, value, (lower, upper) in zip(
-        result.problem.names, result.x, result.problem.bounds, strict=True
-    ):
-        if min(value - lower, upper - value) < 1e-3 * (upper - lower):
-            found.append(f"{name} is at a bound; a wider range may hold a better design.")
+    study, found = result.study, []
+    if isinstance(result, OptimizationResult):
+        problem = result.problem
+        for name, value, (lower, upper) in zip(
+            problem.names, result.x, problem.bounds, strict=True
+        ):
+            if min(value - lower, upper - value) < 1e-3 * (upper - lower):
+                found.append(f"{name} is at a bound; a wider range may hold a better design.")
+        if len(result.designs) > 1 and not np.ptp(result.designs.objective):
+            found.append(
+                "Every design has the same objective, so the choice among them is arbitrary."
+            )
+    if "damping_ratios" in study and 0 < study["damping_ratios"][0] < 1e-4:
+        found.append(
+            "The frame has next to no damping. If damping is a ratio, call it damping_ratio."
+        )
+    if abs(study.get("reliability", {}).get("mean_beta", 0)) > 40:
+        found.append(
+            "beta is far beyond any physical meaning, and is capped at 1000. Check that the "
+            "barriers are in m or m/s^2."
+        )
     return found
+
+
+def _estimate(result: ReliabilityResult) -> Section:
+    rows = [list(row) for row in result._rows()]
+    if events := result.study.get("expected_events"):
+        pf, lower, upper = -np.expm1(-events * np.array([result.pf, *result.interval]))
+        rows.append(
+            ["lifetime Pf", f"{pf:.3g} ({lower:.3g} to {upper:.3g}), beta {beta_of(pf):.2f}"]
+        )
+    return Section(
+        "Reliability in one event" if "earthquake" in result.study else "Reliability", rows
+    )
 
 
 def _design(result: OptimizationResult) -> Section:
@@ -59,7 +99,7 @@ def _design(result: OptimizationResult) -> Section:
     goal = "maximised" if problem.maximize else "minimised"
     rows.append([problem.objective_name, with_error(result.value, result.std_error), goal])
     heading = "Design" if result.feasible else "Least violating design (NOT feasible)"
-    return Section(heading, rows, notes=warnings(result))
+    return Section(heading, rows)
 
 
 def _dampers(study: dict[str, Any]) -> Section:
@@ -77,9 +117,7 @@ def _dampers(study: dict[str, Any]) -> Section:
         [name, *(f"{v:.4g}" for v in dampers[key])] for name, key in lines.items() if key in dampers
     ]
     header = ["", *(f"on floor {floor}" for floor in dampers["floor"])]
-    return Section(
-        f"Dampers (the bare frame's first period is {study['periods'][0]:.3g} s)", rows, header
-    )
+    return Section("Dampers", rows, header)
 
 
 def _reliability(study: dict[str, Any]) -> Section:

@@ -1,4 +1,4 @@
-"""The [building] and [[tmd]] tables of a study."""
+"""The [building], [[tmd]] and [[device]] tables of a study."""
 
 from typing import Any
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from structopt.core.checks import Array
 from structopt.models import ModalDamping, Rayleigh, ShearFrame, tune_tmd
-from structopt.models._quantities import position
+from structopt.models._quantities import places, position
 from structopt.models.shear_frame import MAX_FLOORS
-from structopt.studies.parameters import Unknowns
+from structopt.studies.parameters import Parameter, Unknowns
 from structopt.studies.table import Table
 
 _KEYS = (
@@ -34,7 +34,7 @@ class Building:
         if ("damping" in table) == ("damping_ratio" in table):
             raise table.error("building needs either damping (dashpots, N s/m) or damping_ratio.")
         if "damping" in table:
-            table.allow(*_KEYS[:4])
+            table.allow(*_KEYS[:4], because="dashpots; it needs damping_ratio")
             self.damping_model = "dashpots"
             self._damping = unknowns.read(
                 table, "damping", "N s/m", size=floors, sign="non-negative"
@@ -46,6 +46,12 @@ class Building:
         with table.blamed():
             nominal = self.bare(unknowns.centre)
         self.dampers = [Damper(each, unknowns, nominal) for each in study.tables("tmd")]
+        self.devices = [self._read_device(each, unknowns) for each in study.tables("device")]
+        self.is_random = bool(unknowns.factors)
+        for each, (floors, laws) in zip(study.tables("device"), self.devices, strict=True):
+            with each.blamed():
+                stiffness, onset, cap = (law(unknowns.centre) for law in laws)
+                nominal.with_devices(stiffness, onset, cap, floors)
 
     def bare(self, x: Array, u: Array | None = None) -> ShearFrame:
         """Return the frame without dampers; without `u`, the nominal one."""
@@ -61,9 +67,28 @@ class Building:
         frame = self.bare(x, u)
         for damper in self.dampers:
             frame = frame.with_tmd(*damper.properties(x, u), damper.floor)
+        for floors, (stiffness, onset, cap) in self.devices:
+            # Scatter must not put the onset of yielding past the cap.
+            frame = frame.with_devices(
+                stiffness(x, u), np.minimum(onset(x, u), cap(x, u)), cap(x, u), floors
+            )
         return frame
 
-    def describe_dampers(self, x: Array) -> dict[str, Array]:
+    def describe(self, x: Array) -> dict[str, Any]:
+        """Return the nominal bare frame's periods and damping ratios, and its dampers."""
+        modes = self.bare(x).modes()
+        found: dict[str, Any] = {"periods": modes.periods, "damping_ratios": modes.damping_ratios}
+        return found | ({"dampers": self._describe_dampers(x)} if self.dampers else {})
+
+    def _read_device(self, table: Table, unknowns: Unknowns) -> tuple[Any, list[Parameter]]:
+        units = {"stiffness": "N/m", "yield_drift": "m", "plastic_drift": "m"}
+        with table.allow("floor", *units).blamed("floor"):
+            floors = places("floor", table.get("floor", "all"), self.n_floors)[0]
+        return floors, [
+            unknowns.read(table, key, unit, size=len(floors)) for key, unit in units.items()
+        ]
+
+    def _describe_dampers(self, x: Array) -> dict[str, Array]:
         """Return each damper's nominal properties, and its ratios to the mode it is tuned to."""
         mass, stiffness, damping = np.transpose([each.properties(x) for each in self.dampers])
         bare = self.bare(x)

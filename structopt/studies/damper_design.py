@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from structopt.core.checks import Array
+from structopt.core.estimates import ReliabilityResult, lognormal_interval
 from structopt.core.problem import Problem
 from structopt.models._quantities import UNITS
 from structopt.reliability import AverageReliability, average_reliability
@@ -58,12 +59,9 @@ def weighted_sample(
 def assess(model: StationaryModel, x: Array, seed: int) -> dict[str, Any]:
     """Return what the summary and the figures say of the design `x`, from fresh samples."""
     building, rng = model.building, np.random.default_rng([seed, 2])
-    found: dict[str, Any] = {
-        "periods": building.bare(x).periods,
-        "reliability": _reliability(model, functools.partial(model.beta, x), rng),
-    }
+    found = building.describe(x)
+    found["reliability"] = _reliability(model, functools.partial(model.beta, x), rng)
     if building.dampers:
-        found["dampers"] = building.describe_dampers(x)
         strokes = dataclasses.replace(model.limits[0].response, quantity="stroke")
         found["dampers"]["stroke_std"] = np.array(
             [
@@ -77,6 +75,21 @@ def assess(model: StationaryModel, x: Array, seed: int) -> dict[str, Any]:
             bare = functools.partial(model.beta, x, bare=True)
             found["reliability_without_dampers"] = _reliability(model, bare, rng)
     return found
+
+
+def analyse(model: StationaryModel, seed: int) -> ReliabilityResult:
+    """Return the reliability of a study that has nothing to design."""
+    study = assess(model, np.empty(0), seed)
+    shared = ("pf", "beta", "cov", "n_evaluations", "converged", "message")
+    found = study["reliability"]
+    return ReliabilityResult(
+        **{key: found[key] for key in shared},
+        interval=lognormal_interval(found["pf"], found["cov"]),
+        method="Out-crossing",
+        input_names=tuple(model.unknowns.factors),
+        seed=seed,
+        study=study,
+    )
 
 
 def _reliability(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from structopt.core.checks import Array
+from structopt.core.problem import Constraint
 from structopt.models._quantities import QUANTITIES, select
 from structopt.studies.building import Building
 from structopt.studies.parameters import Parameter, Unknowns
@@ -36,7 +37,7 @@ class Response:
         with table.blamed():
             chosen = select(quantity, floor, table.get("tmd", None), building.n_floors, hosts)
         name = chosen.describe(0) if len(chosen.places) == 1 else quantity
-        return cls(table.text("name", name), quantity, list(chosen.places))
+        return cls(table.text("name", name), quantity, list(dict.fromkeys(chosen.places)))
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -54,6 +55,12 @@ class Limit:
     response: Response
     barrier: Parameter
 
+    def ratio(self, responses: Any, x: Array, u: Array | None) -> Array:
+        """Return the response over the barrier, (..., n_places), from peaks or from a history."""
+        return getattr(responses, self.response.quantity)[..., self.response.places] / self.barrier(
+            x, u
+        )
+
 
 def read_limits(study: Table, building: Building, unknowns: Unknowns) -> list[Limit]:
     """Read every limit; a study needs at least one."""
@@ -67,6 +74,26 @@ def read_limits(study: Table, building: Building, unknowns: Unknowns) -> list[Li
     if not limits:
         raise study.error("The study needs a [[limit]] table, with a quantity and its barrier.")
     return limits
+
+
+def read_events(ground: Table) -> list[float]:
+    """Return the rate of events and the lifetime, or nothing for a single event."""
+    if ("event_rate" in ground) != ("lifetime" in ground):
+        raise ground.error("Give event_rate and lifetime together, or neither for one event.")
+    return [ground.number(key) for key in ("event_rate", "lifetime") if key in ground]
+
+
+def read_mass_constraint(table: Table, building: Building) -> Constraint:
+    """Read a bound on the dampers' total mass."""
+    table.choice("quantity", ["tmd-mass"])
+    table.allow("name", "quantity", "max")
+
+    def mass(x: Array) -> Any:
+        return sum((damper.properties(x)[0] for damper in building.dampers), np.zeros(len(x)))
+
+    return Constraint(
+        mass, table.number("max"), name=table.text("name", "TMD mass"), vectorized=True
+    )
 
 
 def side_by_side(arrays: list[Array]) -> Array:

@@ -1,7 +1,6 @@
 """A study's building under stationary ground motion, assessed by out-crossing."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,15 @@ from structopt.models._quantities import QUANTITIES
 from structopt.models.ground import StationaryMotion
 from structopt.reliability import outcrossing
 from structopt.studies.building import Building
-from structopt.studies.limits import RESPONSE_KEYS, Limit, Response, read_limits, side_by_side
+from structopt.studies.limits import (
+    RESPONSE_KEYS,
+    Limit,
+    Response,
+    read_events,
+    read_limits,
+    read_mass_constraint,
+    side_by_side,
+)
 from structopt.studies.parameters import Unknowns
 from structopt.studies.table import Table
 
@@ -25,7 +32,7 @@ MOTIONS: dict[str, tuple[type[StationaryMotion], dict[str, str]]] = {
         _SOIL | {"filter_frequency": "rad/s", "filter_damping_ratio": ""},
     ),
 }
-_MAX_BETA = 1e3
+MAX_BETA = 1e3
 
 
 class StationaryModel:
@@ -36,14 +43,14 @@ class StationaryModel:
         self.building = Building(study, unknowns)
         table = study.table("ground_motion")
         self._motion, units = MOTIONS[table.choice("model", MOTIONS, "kanai-tajimi")]
-        table.allow("model", *units, "duration", "event_rate", "lifetime")
+        common = ("model", "duration", "event_rate", "lifetime")
+        table.allow(*common, *MOTIONS["clough-penzien"][1])
+        table.allow(*common, *units, because="this model")
         self._ground = {key: unknowns.read(table, key, unit) for key, unit in units.items()}
         self._duration = unknowns.read(table, "duration", "s")
-        self._events = [table.number(key, None) for key in ("event_rate", "lifetime")]
-        if self._events.count(None) == 1:
-            raise table.error("Give event_rate and lifetime together, or neither for one event.")
+        self._events = read_events(table)
         self.limits = read_limits(study, self.building, unknowns)
-        analysis = study.table("analysis", {}).allow("vanmarcke", "samples")
+        analysis = study.table("analysis", {}).allow("method", "vanmarcke", "samples")
         self._vanmarcke = analysis.flag("vanmarcke")
         quick = self.building.damping_model == "dashpots" and not self._vanmarcke
         self.n_samples = analysis.whole("samples", 4096 if quick else 1024, 32, 10_000_000)
@@ -77,7 +84,7 @@ class StationaryModel:
             series_axis=-1,
         ).beta
         shape = np.shape(beta) if u is None else np.broadcast_shapes(np.shape(beta), u.shape[:-1])
-        return np.broadcast_to(np.clip(beta, -_MAX_BETA, _MAX_BETA), shape)
+        return np.broadcast_to(np.clip(beta, -MAX_BETA, MAX_BETA), shape)
 
     def ground(self, x: Array, u: Array | None = None) -> StationaryMotion:
         """Return the ground motion of each sample."""
@@ -91,14 +98,7 @@ class StationaryModel:
     def _constraint(self, table: Table) -> Constraint:
         table.allow(*RESPONSE_KEYS, "max", "max_std")
         if table.choice("quantity", ("tmd-mass", *QUANTITIES)) == "tmd-mass":
-            table.allow("name", "quantity", "max")
-
-            def mass(x: Array) -> Any:
-                return sum((d.properties(x)[0] for d in self.building.dampers), np.zeros(len(x)))
-
-            return Constraint(
-                mass, table.number("max"), name=table.text("name", "TMD mass"), vectorized=True
-            )
+            return read_mass_constraint(table, self.building)
         response = Response.read(table.allow(*RESPONSE_KEYS, "max_std"), self.building)
         return Constraint(
             lambda x: self.nominal_std(x, response),

@@ -1,0 +1,57 @@
+"""Time histories beside OpenSeesPy."""
+
+import os
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import openseespy.opensees as ops
+from timing import Row, best_time, race
+
+from structopt.models import PointSource, Record, ShearFrame, peak_response, time_history
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import opensees_frames  # noqa: E402
+
+
+def peer_time(
+    frame: ShearFrame, record: Record, device: tuple[float, float] | None, recorder: str
+) -> float:
+    """Return the time of OpenSees for the first record, having checked that it agrees with us."""
+    model = (frame.mass, frame.stiffness, frame.damping, record.acceleration[0], record.dt, device)
+    theirs = np.abs(opensees_frames.displacements(ops, *model)).max(axis=0)
+    np.testing.assert_allclose(peak_response(frame, record).displacement[0], theirs, rtol=0.02)
+    times = []
+    for _ in range(5):
+        start = time.perf_counter()
+        opensees_frames.build(ops, *model)
+        ops.recorder(
+            recorder, "-binary", os.devnull, "-nodeRange", 1, frame.n_floors, "-dof", 1, "disp"
+        )
+        ops.analyze(record.n_steps - 1, record.dt)
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def tower() -> tuple[ShearFrame, Record]:
+    """Return a 52-story frame whose devices yield, and its records."""
+    frame = ShearFrame([1e6] * 52, 5e9, 2e7).with_devices(2.8e9, 0.005, 0.005)
+    return frame, PointSource(7, 20, 15, scale=3).sample(512, rng=0)
+
+
+def rows() -> Iterator[Row]:
+    """Yield the results."""
+    frame, record = ShearFrame([1e5] * 2, 1.2e7, 1e5), PointSource(7, 20, 10).sample(1024, rng=0)
+    for name, recorder, call in [
+        ("whole history", "Node", lambda: time_history(frame, record)),
+        ("peaks", "EnvelopeNode", lambda: peak_response(frame, record, "displacement")),
+    ]:
+        ours = best_time(call, 20)[0] / 1024
+        peer = peer_time(frame, record, None, recorder)
+        yield race(f"Two linear stories, 1000 steps, {name}", ours, peer, "OpenSeesPy", 1000)
+    tall, shaking = tower()
+    ours = best_time(lambda: peak_response(tall, shaking, "drift"))[0] / 512
+    peer = peer_time(tall, shaking, (2.8e9, 0.005), "EnvelopeNode")
+    yield race("52 hysteretic stories, 1500 steps, peaks", ours, peer, "OpenSeesPy", 500)

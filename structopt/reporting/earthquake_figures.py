@@ -1,0 +1,86 @@
+"""Figures of records, devices and failure probabilities."""
+
+from typing import Any
+
+import numpy as np
+
+from structopt.core.checks import Array
+from structopt.core.estimates import ReliabilityResult, lognormal_interval
+from structopt.reporting.canvas import new_figure, plain
+
+
+def record(acceleration: Array, dt: float, title: str) -> Any:
+    """Draw ground accelerations (k, n_steps) against time."""
+    figure, axes = new_figure(title, size=(7, 3.2))
+    axes.plot(dt * np.arange(acceleration.shape[-1]), acceleration.T, linewidth=0.6)
+    axes.set(xlabel="time (s)", ylabel="ground acceleration (m/s²)")
+    axes.margins(x=0)
+    axes.grid(alpha=0.3)
+    return figure
+
+
+def spectrum(periods: Array, pseudo_acceleration: Array, title: str, marked: Any = ()) -> Any:
+    """Draw response spectra (k, n_periods), and mark the structure's periods."""
+    figure, axes = new_figure(f"{title}: response spectrum at 5% damping")
+    axes.semilogx(periods, pseudo_acceleration.T)
+    for i, period in enumerate(marked[:3]):
+        axes.axvline(
+            period, color="0.4", linestyle=":", label=None if i else "periods of the bare frame"
+        )
+        axes.legend()
+    axes.set(xlabel="period (s)", ylabel="pseudo-acceleration (m/s²)", ylim=(0, None))
+    axes.grid(alpha=0.3, which="both")
+    return figure
+
+
+def hysteresis(drift: Array, force: Array, floor: int) -> Any:
+    """Draw a device's force against its drift."""
+    figure, axes = new_figure(f"Hysteresis of the most strained device, at floor {floor}")
+    axes.plot(1e3 * drift, force / 1e3, linewidth=0.8)
+    axes.set(xlabel="drift (mm)", ylabel="force (kN)")
+    axes.grid(alpha=0.3)
+    return figure
+
+
+def exceedance(result: ReliabilityResult) -> Any:
+    """Draw the probability of each level of the limit state, with its band."""
+    curve = result.curve
+    assert curve is not None
+    figure, axes = new_figure(
+        f"Exceedance curve from {result.method.lower().replace('monte c', 'Monte C')}"
+    )
+    is_building = "earthquake" in result.study
+    level, failure = (1 - curve.threshold, 1) if is_building else (curve.threshold, 0)
+    axes.fill_between(
+        level,
+        *lognormal_interval(curve.probability, curve.cov),
+        alpha=0.25,
+        linewidth=0,
+        label="95% band",
+    )
+    axes.plot(level, curve.probability, label="estimate")
+    axes.axvline(failure, color="C3", linestyle="--", label=f"failure: Pf = {result.pf:.3g}")
+    if is_building:
+        axes.set(
+            xlabel="peak response over its barrier", ylabel="probability of exceedance in one event"
+        )
+    else:
+        axes.set(
+            xlabel="level of the limit state", ylabel="probability that g is at most the level"
+        )
+    axes.set_yscale("log")
+    axes.grid(alpha=0.3)
+    axes.legend()
+    return figure
+
+
+def importance(result: ReliabilityResult) -> Any:
+    """Draw the inputs that matter most at the design point."""
+    shares = np.asarray(result.importance)
+    order = np.argsort(shares)[-15:]
+    figure, axes = new_figure("Importance of the inputs at the design point")
+    axes.barh(
+        range(len(order)), shares[order], tick_label=[plain(result.input_names[i]) for i in order]
+    )
+    axes.set(xlabel="share of beta squared")
+    return figure

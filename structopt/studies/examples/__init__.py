@@ -1,0 +1,1 @@
+"""The problems behind bundled studies that are not plain frames."""
