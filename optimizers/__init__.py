@@ -2,5 +2,6 @@
 
 from structopt.optimizers.gbnm.options import GBNM
 from structopt.optimizers.sego.options import SEGO
+from structopt.optimizers.two_phase.options import TwoPhase
 
-__all__ = ["GBNM", "SEGO"]
+__all__ = ["GBNM", "SEGO", "TwoPhase"]

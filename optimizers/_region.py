@@ -23,14 +23,20 @@ class Region:
         Feasible points; or, if the region looks `empty`, the least violating one.
     """
 
-    def __init__(self, task: Task, rng: np.random.Generator) -> None:
+    def __init__(
+        self, task: Task, rng: np.random.Generator, around: tuple[Array, float] | None = None
+    ) -> None:
         self._task, self._rng = task, rng
         self.anchors = rng.random((_SURVEY, task.n_variables))
+        if around is not None:  # a centre and a radius that the region is known to lie within
+            self.anchors = np.clip(
+                around[0] + around[1] * (2 * self.anchors - 1) * rng.random((_SURVEY, 1)), 0, 1
+            )
         self.empty = False
         if not task.n_constraints:
             return
         excess = task.excess(self.anchors)
-        self._scales = np.array([_typical_size(column) for column in excess.T])
+        self._scales = np.array([typical_size(column) for column in excess.T])
         violation = self._total(excess)
         survey, self.anchors = self.anchors, self.anchors[violation == 0]
         if len(self.anchors) < 8:
@@ -137,6 +143,7 @@ def _with_slopes(
     return values[0], (values[1:] - values[0]).T / steps
 
 
-def _typical_size(values: Array) -> float:
+def typical_size(values: Array) -> float:
+    """Return a scale for a constraint, from a sample of its values."""
     finite = np.abs(values[np.isfinite(values) & (values != 0)])
     return float(np.median(finite)) if len(finite) else 1.0

@@ -3,6 +3,7 @@
 from structopt.core.estimates import ExceedanceCurve, ReliabilityResult
 from structopt.reliability.approximations import form, sorm
 from structopt.reliability.averaging import AverageReliability, average_reliability
+from structopt.reliability.constraint import ReliabilityConstraint
 from structopt.reliability.crossing import OutcrossingResult, outcrossing
 from structopt.reliability.direct import monte_carlo
 from structopt.reliability.half_spaces import first_passage
@@ -13,6 +14,7 @@ __all__ = [
     "AverageReliability",
     "ExceedanceCurve",
     "OutcrossingResult",
+    "ReliabilityConstraint",
     "ReliabilityResult",
     "average_reliability",
     "first_passage",

@@ -105,6 +105,7 @@ class _LinearResponse:
         self, response: Callable[[Array], ArrayLike], state: LimitState, barrier: Array
     ) -> None:
         self._response, self._state, self._barrier = response, state, barrier
+        self._is_unit = bool(np.all(barrier == 1))
         self.mean = self(np.zeros((1, state.dimension)))[0]
         self.batch = max(8, BATCH_VALUES // 4 // max(len(self.mean), state.dimension))
         keep = state.dimension * len(self.mean) <= _MAX_KEPT_VALUES
@@ -128,7 +129,7 @@ class _LinearResponse:
                 f"barrier has shape {self._barrier.shape}, more than a response's "
                 f"{values.shape[1:]}."
             )
-        return np.divide(values, self._barrier, order="C").reshape(len(values), -1)
+        return (values if self._is_unit else values / self._barrier).reshape(len(values), -1)
 
     def directions(self, channels: Array) -> Array:
         """Return the unit vector along which each of `channels` grows, shape (k, d)."""
@@ -148,5 +149,4 @@ class _LinearResponse:
     def _block(self, start: int) -> Array:
         dimension = self._state.dimension
         block = self(np.eye(min(self.batch, dimension - start), dimension, start))
-        block -= self.mean
-        return block
+        return block - self.mean

@@ -24,10 +24,12 @@ from structopt.core.version import VERSION as _VERSION  # noqa: E402
 
 if _typing.TYPE_CHECKING:
     from structopt.core.designs import DesignSet
+    from structopt.core.fronts import Front
     from structopt.core.inputs import Inputs
     from structopt.core.marginals import gamma, gumbel, lognormal, normal, uniform, weibull
     from structopt.core.problem import Constraint, Problem
     from structopt.core.results import OptimizationResult
+    from structopt.running.front import reliability_front
     from structopt.running.loop import optimize
     from structopt.storage.files import load
     from structopt.studies.run import run_study
@@ -37,6 +39,7 @@ __all__ = [
     "Constraint",
     "DesignSet",
     "EvaluationError",
+    "Front",
     "InfiniteVarianceError",
     "InputError",
     "Inputs",
@@ -50,6 +53,7 @@ __all__ = [
     "lognormal",
     "normal",
     "optimize",
+    "reliability_front",
     "run_study",
     "uniform",
     "weibull",
@@ -58,6 +62,8 @@ __all__ = [
 # Loaded on first use, so that `structopt --help` does not wait for SciPy and Numba.
 _HOMES = {
     "core.designs": ("DesignSet",),
+    "core.fronts": ("Front",),
+    "running.front": ("reliability_front",),
     "core.inputs": ("Inputs",),
     "core.marginals": ("gamma", "gumbel", "lognormal", "normal", "uniform", "weibull"),
     "core.problem": ("Constraint", "Problem"),

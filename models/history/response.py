@@ -4,8 +4,6 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from structopt.core import checks
 from structopt.core.checks import Array
 from structopt.core.errors import InputError
@@ -52,7 +50,7 @@ class TimeHistory:
     @functools.cached_property
     def drift(self) -> Array:
         """Of each floor against the one below, in m."""
-        return np.diff(self.displacement[..., : self.structure.n_floors], prepend=0)
+        return self._history("drift")
 
     @functools.cached_property
     def stroke(self) -> Array:
@@ -75,9 +73,7 @@ class TimeHistory:
         ]
 
     def _history(self, quantity: str) -> Array:
-        return _run(Job(self.structure, self.record, [quantity], self._substeps, history=True))[
-            quantity
-        ]
+        return histories(self.structure, self.record, [quantity], self._substeps)[quantity]
 
 
 @dataclass(frozen=True)
@@ -163,6 +159,13 @@ def peak_response(
             )
         )
     )
+
+
+def histories(
+    structure: Structure, record: Record, quantities: Sequence[str], substeps: int | None = None
+) -> dict[str, Array]:
+    """Return several histories from one run. In memory, the samples are the innermost axis."""
+    return _run(Job(structure, record, quantities, substeps, history=True))
 
 
 def _run(job: Job) -> dict[str, Array]:

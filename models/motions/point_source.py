@@ -1,5 +1,6 @@
 """Boore's stochastic method with the two-corner source of Atkinson and Silva."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -144,14 +145,31 @@ class PointSource(SimulatedMotion):
         moment = 10 ** (1.5 * magnitude + 16.05)
         return _CONSTANT * moment * source_shape(f, magnitude) * (2 * np.pi * f) ** 2 * site * path
 
-    def _acceleration(self, normals: Array, drawn: dict[str, Array]) -> Array:
-        values = self._fixed | _checked(drawn)
-        magnitude, distance = values.pop("magnitude"), values.pop("distance")
+    def _filter(self, magnitude: Array, distance: Array) -> tuple[Array, Array, int]:
+        """Return the envelope, the gain at each frequency, and the length of the transform."""
         length = _length(magnitude, distance)
         window = _HEIGHT * (self._time / length) ** _POWER * np.exp(-_DECAY * self._time / length)
         gain = self._spectrum(fft.rfftfreq(self._n_fft, self.dt), magnitude, distance)
-        gain = gain * self._scale / np.sqrt(_ENERGY * length * self.dt)
-        shaped = fft.irfft(fft.rfft(normals * window, self._n_fft) * gain, self._n_fft)
+        return window, gain * self._scale / np.sqrt(_ENERGY * length * self.dt), self._n_fft
+
+    @functools.cached_property
+    def _fixed_filter(self) -> tuple[Array, Array, int]:
+        """The same, but shorter if it can be: no lag beyond the record's length is ever used."""
+        window, gain, size = self._filter(self._fixed["magnitude"], self._fixed["distance"])
+        short = fft.next_fast_len(2 * self.n_steps, real=True)
+        if short >= size or gain.ndim > 1:
+            return window, gain, size
+        lags = np.minimum(np.arange(short), short - np.arange(short))
+        return window, fft.rfft(fft.irfft(gain, size)[lags]).real, short
+
+    def _acceleration(self, normals: Array, drawn: dict[str, Array]) -> Array:
+        values = self._fixed | _checked(drawn)
+        magnitude, distance = values.pop("magnitude"), values.pop("distance")
+        if {"magnitude", "distance"} & drawn.keys():
+            window, gain, size = self._filter(magnitude, distance)
+        else:
+            window, gain, size = self._fixed_filter
+        shaped = fft.irfft(fft.rfft(normals * window, size) * gain, size)
         motion = shaped[..., : self.n_steps]
         return (
             motion + self._scale * _pulse_acceleration(self._time, **values) if values else motion

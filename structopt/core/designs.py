@@ -1,15 +1,32 @@
-"""The set of designs that a study examined."""
+"""A set of designs, and what can be asked of it."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import ndtri
 
-from structopt.core.checks import Array
+from structopt.core import checks
+from structopt.core.checks import Array, FilePath
+from structopt.core.errors import InputError
+from structopt.core.storable import Storable
+
+_PER_DESIGN = (
+    "x",
+    "objective",
+    "std_error",
+    "n_samples",
+    "constraints",
+    "direct",
+    "feasible",
+    "phase",
+    "stage",
+)
 
 
 @dataclass(frozen=True, eq=False)
-class DesignSet:
+class DesignSet(Storable):
     """k designs of n variables. Index it with a slice, a mask or a list to get a subset.
 
     Attributes
@@ -19,11 +36,18 @@ class DesignSet:
         The estimate of the objective at each design, and its standard error: 0 for an exact
         value, NaN if there were too few samples to tell.
     n_samples : ndarray, shape (k,)
-        Evaluations behind each estimate.
-    constraints : ndarray, shape (k, n_constraints)
-        The value of each constraint's function.
+        Evaluations behind each estimate; 0 where the objective is NaN, since it was not needed.
+    constraints : ndarray, shape (k, c)
+        The value of each constraint: for a limit on reliability, the probability of failure.
+    direct : ndarray of bool, shape (k,)
+        Whether those values were all evaluated, rather than predicted by a surrogate.
     feasible : ndarray of bool, shape (k,)
+        Whether they are direct and within their `limits`. See also `within_limits`.
+    phase, stage : ndarray of int, shape (k,)
+        Where `TwoPhase` drew the design; 0 for other methods, and phase 3 for the final check.
     names, constraint_names : tuple of str
+    limits, is_probability : ndarray, shape (c,)
+    maximize : bool
     """
 
     x: Array
@@ -31,9 +55,15 @@ class DesignSet:
     std_error: Array
     n_samples: Array
     constraints: Array
+    direct: Array
     feasible: Array
+    phase: Array
+    stage: Array
     names: tuple[str, ...]
     constraint_names: tuple[str, ...]
+    limits: Array
+    is_probability: Array
+    maximize: bool
 
     def __len__(self) -> int:
         return len(self.x)
@@ -43,8 +73,99 @@ class DesignSet:
 
     def __getitem__(self, rows: Any) -> Self:
         chosen = np.atleast_1d(np.arange(len(self))[rows])
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        subset: dict[str, Any] = {
-            name: value[chosen] for name, value in values.items() if isinstance(value, np.ndarray)
-        }
-        return replace(self, **subset)
+        return replace(self, **{name: getattr(self, name)[chosen] for name in _PER_DESIGN})
+
+    @property
+    def pf(self) -> Array:
+        """The probability of failure for each limit on reliability, shape (k, n_limits)."""
+        return self.constraints[:, self.is_probability]
+
+    @property
+    def beta(self) -> Array:
+        """The reliability indices of `pf`."""
+        return 0.0 - ndtri(self.pf)
+
+    @property
+    def within_limits(self) -> Array:
+        """Whether every constraint looks met, on a surrogate's word too, shape (k,)."""
+        return np.all(self.constraints <= self.limits, axis=1)
+
+    def unique(self) -> Self:
+        """Return the set with the first of each repeated design."""
+        return self[np.sort(np.unique(self.x, axis=0, return_index=True)[1])]
+
+    def near_optimal(self, tolerance: float = 0.01) -> Self:
+        """Return the designs within limits, and within a relative `tolerance` of their best."""
+        costs = np.where(self.within_limits & self.n_samples.astype(bool), self._costs, np.inf)
+        best = costs.min(initial=np.inf)
+        slack = checks.real_number("tolerance", tolerance, "non-negative")
+        return self[costs <= best + slack * abs(best)] if np.isfinite(best) else self[:0]
+
+    def non_dominated(self, constraints: Sequence[str] | None = None) -> Self:
+        """Return the designs that no other beats in both the objective and the named constraints.
+
+        By default those are the probabilities of failure, or else all the constraints.
+        """
+        columns = np.flatnonzero(self.is_probability | ~self.is_probability.any()).tolist()
+        if constraints is not None:
+            names = [constraints] if isinstance(constraints, str) else constraints
+            columns = [
+                self.constraint_names.index(checks.choice("constraints", n, self.constraint_names))
+                for n in names
+            ]
+        scores = np.column_stack([self._costs, self.constraints[:, columns]])
+        kept: list[int] = []
+        for row in np.lexsort(scores.T[::-1]):
+            if (
+                not np.isnan(scores[row]).any()
+                and not np.all(scores[kept] <= scores[row], axis=1).any()
+            ):
+                kept.append(row)
+        return self[kept]
+
+    def sensitivities(self, count: int | None = None) -> dict[str, Array]:
+        """Return slopes by each variable, from a plane through the designs nearest the best.
+
+        Parameters
+        ----------
+        count : int, optional
+            Designs to use; by default all the distinct ones.
+
+        Returns
+        -------
+        dict of str to ndarray, shape (n,)
+            For "objective", and for each constraint by name: of beta, for a probability.
+        """
+        known = self[np.isfinite(self.objective)].unique()
+        least = len(self.names) + 1
+        if len(known) < least or not np.ptp(known.x, axis=0).all():
+            raise InputError(f"Sensitivities need {least} designs that differ in every variable.")
+        best = np.lexsort([known._costs, ~known.within_limits])[0]
+        offsets = (known.x - known.x[best]) / known.x.std(axis=0)
+        near = np.argsort(np.sum(offsets**2, axis=1))[
+            : count and checks.whole_number("count", count, least)
+        ]
+        values = np.column_stack([known.objective, known.constraints])
+        values[:, 1 + np.flatnonzero(self.is_probability)] = known.beta
+        slopes = {}
+        for name, column in zip(("objective", *self.constraint_names), values.T, strict=True):
+            rows = near[np.isfinite(column[near])]
+            plane = np.linalg.lstsq(
+                np.column_stack([offsets[rows], np.ones(len(rows))]), column[rows]
+            )
+            slopes[name] = (
+                plane[0][:-1] / known.x.std(axis=0)
+                if plane[2] == least
+                else np.full(least - 1, np.nan)
+            )
+        return slopes
+
+    def to_csv(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write a row for each design."""
+        from structopt.storage.tables import design_columns, write_csv
+
+        write_csv(design_columns(self, self.names, "objective"), path, overwrite=overwrite)
+
+    @property
+    def _costs(self) -> Array:
+        return -self.objective if self.maximize else self.objective

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from structopt.core.checks import Array
-from structopt.core.results import Storable, with_error
+from structopt.core.results import with_error
+from structopt.core.storable import Storable
 from structopt.core.version import software_versions
 
 

@@ -1,8 +1,9 @@
 """What is to be optimised."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,9 +17,7 @@ MAX_VARIABLES = 1000
 
 @dataclass(frozen=True)
 class Constraint:
-    """The requirement ``fun(x) <= upper``, for a `fun` that is cheap to call.
-
-    Optimizers call it freely, outside the budget.
+    """The requirement ``fun(x) <= upper``. Its calls do not count against the budget.
 
     Parameters
     ----------
@@ -30,6 +29,9 @@ class Constraint:
         Used in messages and files.
     vectorized : bool
         Whether `fun` maps (m, n) to (m,) instead, which is much faster.
+    expensive : bool
+        By default optimizers call `fun` freely. If it is expensive, they call it sparingly and
+        model it, and the final design is checked against it.
     """
 
     fun: Callable[..., Any]
@@ -37,11 +39,42 @@ class Constraint:
     _: KW_ONLY
     name: str | None = None
     vectorized: bool = False
+    expensive: bool = False
 
     def __post_init__(self) -> None:
         checks.function("fun", self.fun)
         checks.real_number("upper", self.upper)
         checks.flag("vectorized", self.vectorized)
+        checks.flag("expensive", self.expensive)
+
+
+class ProbabilityLimit(ABC):
+    """What the loop needs of a `ReliabilityConstraint`."""
+
+    max_pf: checks.Array  # (k,)
+    name: str | Sequence[str] | None
+    check_cov: float
+
+    @abstractmethod
+    def estimate(self, x: checks.Array, seed: int, *, final: bool = False) -> checks.Array:
+        """Return the probabilities at `x` and their standard errors, shape (2, k)."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """Return the estimator and its options."""
+
+
+AnyConstraint: TypeAlias = Constraint | ProbabilityLimit
+
+
+class Layout(NamedTuple):
+    """An entry for each limit of a problem. `owners` are the constraints that they belong to."""
+
+    names: tuple[str, ...]
+    limits: checks.Array
+    owners: checks.Array
+    is_dear: checks.Array
+    is_probability: checks.Array
 
 
 class Problem:
@@ -56,7 +89,7 @@ class Problem:
         The lower and upper bound of each variable, in its own units.
     inputs : Inputs, optional
         The random inputs.
-    constraints : sequence of Constraint
+    constraints : sequence of Constraint or ReliabilityConstraint
     maximize : bool
     noisy : bool
         Whether repeated calls with the same arguments differ.
@@ -77,7 +110,7 @@ class Problem:
         objective: Callable[..., Any],
         bounds: ArrayLike,
         inputs: Inputs | None = None,
-        constraints: Iterable[Constraint] | Constraint = (),
+        constraints: Iterable[AnyConstraint] | AnyConstraint = (),
         maximize: bool = False,
         noisy: bool = False,
         *,
@@ -98,12 +131,7 @@ class Problem:
         units = [""] * size if units is None else units
         self.units = checks.labels("units", units, size, unique=False)
         self.objective_name = str(objective_name)
-        self.constraint_names = checks.labels(
-            "The names of constraints",
-            [c.name or f"constraint {i}" for i, c in enumerate(self.constraints)],
-            len(self.constraints),
-            unique=True,
-        )
+        self.layout = _layout(self.constraints)
 
     def __repr__(self) -> str:
         goal = "maximize" if self.maximize else "minimize"
@@ -126,12 +154,32 @@ def _checked_bounds(bounds: ArrayLike) -> checks.Array:
     return array
 
 
-def _checked_constraints(constraints: Iterable[Constraint] | Constraint) -> tuple[Constraint, ...]:
+def _checked_constraints(
+    constraints: Iterable[AnyConstraint] | AnyConstraint,
+) -> tuple[AnyConstraint, ...]:
     listed = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
     for i, constraint in enumerate(listed):
-        if not isinstance(constraint, Constraint):
+        if not isinstance(constraint, AnyConstraint):
             raise InputError(
                 f"constraints[{i}] is a {type(constraint).__name__}. "
                 "Wrap a function as Constraint(fun, upper)."
             )
     return listed
+
+
+def _layout(constraints: Sequence[AnyConstraint]) -> Layout:
+    names: list[str] = []
+    rows: list[tuple[float, int, bool, bool]] = []
+    for i, each in enumerate(constraints):
+        if isinstance(each, Constraint):
+            names.append(each.name or f"constraint {i}")
+            rows.append((each.upper, i, each.expensive, False))
+            continue
+        name, count = each.name or f"Pf {i}", len(each.max_pf)
+        if isinstance(name, str):
+            name = [f"{name}[{k}]" for k in range(count)] if count > 1 else [name]
+        names += checks.labels("name", name, count, unique=False)
+        rows += [(limit, i, True, True) for limit in each.max_pf]
+    limits, owners, dear, chance = np.reshape(rows, (-1, 4)).T
+    unique = checks.labels("The names of constraints", names, len(names), unique=True)
+    return Layout(unique, limits.copy(), owners.astype(int), dear > 0, chance > 0)

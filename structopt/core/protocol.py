@@ -1,7 +1,7 @@
 """What passes between an optimizer and the loop that evaluates for it.
 
-An optimizer sees a `Task`: minimise over the unit box. It yields batches of `Request` and is sent
-the answers. Given its generator and those answers, it must be deterministic.
+An optimizer sees a `Task`: minimise over the unit box. It yields batches of `Request`, or of
+`Query`, and is sent the answers. Given its generator and those answers, it must be deterministic.
 """
 
 from collections.abc import Generator, Sequence
@@ -12,7 +12,7 @@ import numpy as np
 
 from structopt.core.calls import call_checked
 from structopt.core.checks import Array
-from structopt.core.problem import Problem
+from structopt.core.problem import Constraint, Problem
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,22 @@ class Request:
     samples: Array
 
 
+@dataclass(frozen=True)
+class Query:
+    """An evaluation of one of the dear constraints at `point`. It is outside the budget.
+
+    The answer holds the values of its k limits and their standard errors, shape (2, k).
+    Queries of one `replicate` share their random numbers; those above 0 are for the final check.
+    """
+
+    point: Array
+    constraint: int
+    replicate: int = 0
+
+
 _Value = TypeVar("_Value")
-Steps: TypeAlias = Generator[Sequence[Request], Sequence[Array], _Value]
+Batch: TypeAlias = Sequence[Request | Query]
+Steps: TypeAlias = Generator[Batch, Sequence[Array], _Value]
 
 
 @dataclass
@@ -46,12 +60,16 @@ class Budget:
 
 @dataclass(frozen=True)
 class Estimate:
-    """What an optimizer believes of the objective at a point of the unit box."""
+    """What an optimizer believes of the objective, and of the dear limits, at a point."""
 
     point: Array
     value: float
     std_error: float = 0.0
     n_samples: int = 1
+    dear: Array | None = None  # (n_dear,)
+    direct: bool = True  # whether no surrogate had a part in `dear`
+    phase: int = 0
+    stage: int = 0
 
 
 @dataclass(frozen=True)
@@ -63,18 +81,47 @@ class Outcome:
     converged: bool
     message: str
     history: Sequence[tuple[int, Estimate]] = field(default_factory=list)
+    stages: Sequence[Estimate] = ()
+    stage_table: dict[str, Array] = field(default_factory=dict)
+    check: Array | None = None  # the final check's values and errors, (2, n_dear)
 
 
 class Task:
-    """A problem as optimizers see it: no units, no direction, and no objective to call."""
+    """A problem as optimizers see it: no units, no direction, and no objective to call.
+
+    Attributes
+    ----------
+    n_variables, n_inputs : int
+    n_constraints : int
+        Of the cheap ones, which `excess` evaluates.
+    stochastic : bool
+        Whether the objective has random inputs or is `noisy`.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self.n_variables = len(problem.bounds)
         self.n_inputs = 0 if problem.inputs is None else problem.inputs.dimension
-        self.n_constraints = len(problem.constraints)
         self.noisy = problem.noisy
         self.stochastic = problem.noisy or problem.inputs is not None
+        layout = problem.layout
+        self._cheap = [
+            c for c in problem.constraints if isinstance(c, Constraint) and not c.expensive
+        ]
+        self._cheap_names = [
+            n for n, dear in zip(layout.names, layout.is_dear, strict=True) if not dear
+        ]
+        self.n_constraints = len(self._cheap)
+        # One entry for each dear limit; several limits may belong to one constraint.
+        self.dear_limits = layout.limits[layout.is_dear]
+        self.dear_owners = layout.owners[layout.is_dear]
+        self.is_probability = layout.is_probability[layout.is_dear]
+        self.check_covs = np.array(
+            [getattr(problem.constraints[i], "check_cov", 0) for i in self.dear_owners]
+        )
+        self.known: list[
+            tuple[Array, Array]
+        ] = []  # points with their (2, n_dear) values, from earlier runs
 
     def to_design(self, points: Array) -> Array:
         """Map points of the unit box, shape (..., n), to the problem's units."""
@@ -82,11 +129,11 @@ class Task:
         return np.clip(lower * (1 - points) + upper * points, lower, upper)
 
     def constraint_values(self, points: Array) -> Array:
-        """Return each constraint's function at `points` (m, n), shape (m, n_constraints)."""
+        """Return each cheap constraint's function at `points` (m, n), shape (m, n_constraints)."""
         designs = self.to_design(points)
-        values = np.empty((len(points), self.n_constraints))
-        for j, constraint in enumerate(self._problem.constraints if len(points) else ()):
-            name = f"The constraint {self._problem.constraint_names[j]!r}"
+        values = np.empty((len(points), len(self._cheap)))
+        for j, constraint in enumerate(self._cheap if len(points) else ()):
+            name = f"The constraint {self._cheap_names[j]!r}"
             groups = [designs] if constraint.vectorized else designs
             values[:, j] = np.concatenate(
                 [call_checked(name, constraint.fun, {"x": x}, allow_infinite=True) for x in groups]
@@ -95,7 +142,7 @@ class Task:
 
     def excess(self, points: Array) -> Array:
         """Return `constraint_values` less the limits: positive where a constraint is broken."""
-        return self.constraint_values(points) - [c.upper for c in self._problem.constraints]
+        return self.constraint_values(points) - [c.upper for c in self._cheap]
 
 
 class Search(Protocol):

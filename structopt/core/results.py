@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from structopt.core.checks import Array, FilePath
+from structopt.core.checks import Array
 from structopt.core.designs import DesignSet
-from structopt.core.problem import Problem
+from structopt.core.problem import Constraint, Problem
+from structopt.core.storable import Storable
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,7 @@ class ProblemDescription:
     noisy: bool
     constraint_names: tuple[str, ...]
     constraint_limits: Array
+    estimators: tuple[str, ...]
     input_names: tuple[str, ...]
     input_distributions: tuple[str, ...]
     input_correlation: Array | None = None
@@ -44,8 +46,11 @@ class ProblemDescription:
             objective_name=problem.objective_name,
             maximize=problem.maximize,
             noisy=problem.noisy,
-            constraint_names=problem.constraint_names,
-            constraint_limits=np.array([c.upper for c in problem.constraints], dtype=float),
+            constraint_names=problem.layout.names,
+            constraint_limits=problem.layout.limits,
+            estimators=tuple(
+                c.describe() for c in problem.constraints if not isinstance(c, Constraint)
+            ),
             input_names=() if inputs is None else inputs.names,
             input_distributions=() if inputs is None else inputs.describe(),
             input_correlation=None if inputs is None else inputs.correlation,
@@ -74,21 +79,42 @@ class History:
     value: Array
 
 
-class Storable:
-    """A result that can be written to HDF5."""
+@dataclass(frozen=True, eq=False)
+class ConstraintEvaluations:
+    """Every direct evaluation of a dear limit: `x` (m, n), and the rest (m,).
 
-    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
-        """Write the result to an HDF5 file, whole or not at all. `structopt.load` reads it.
+    `limit` is its index among the constraints' names. `replicate` is 0 in the search, and above
+    0 in the final check. Where a probability's `value` is 0, its `std_error` is an upper bound.
+    """
 
-        Parameters
-        ----------
-        path : str or path
-        overwrite : bool
-            Whether a file that holds anything but this same result may be replaced.
-        """
-        from structopt.storage.files import save
+    x: Array
+    limit: Array
+    replicate: Array
+    value: Array
+    std_error: Array
+    request: Array
 
-        save(self, path, overwrite=overwrite)
+
+@dataclass(frozen=True, eq=False)
+class FinalCheck:
+    """The result's probabilities of failure, from samples that the search never saw.
+
+    Each has an entry for each limit on reliability; `interval`, the 95% one, has shape (k, 2).
+    """
+
+    names: tuple[str, ...]
+    max_pf: Array
+    pf: Array
+    beta: Array
+    cov: Array
+    interval: Array
+
+    def _rows(self) -> list[list[str]]:
+        columns = zip(self.names, self.pf, self.interval, self.beta, self.max_pf, strict=True)
+        return [
+            [name, f"{pf:.3g}", f"{low:.3g} to {high:.3g}", f"{beta:.3f}", f"{limit:.3g}"]
+            for name, pf, (low, high), beta, limit in columns
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +145,14 @@ class OptimizationResult(Storable):
         Passing it as `rng` repeats the run.
     versions : dict
         Of structopt and the libraries beneath it.
+    check : FinalCheck or None
+        With limits on reliability: `pf`, `beta`, `cov` and `interval` at `x`, from fresh samples.
+    stages : DesignSet or None
+        Every stage's population of `TwoPhase`, and the designs of the final check.
+    stage_table : dict of ndarray
+        For each stage: its temperature, acceptance, and direct and predicted estimates.
+    constraint_evaluations
+        Every direct evaluation of a dear constraint.
     study : dict
         For a run of a study file: its text, and the analyses of the final design.
     """
@@ -140,6 +174,10 @@ class OptimizationResult(Storable):
     settings: dict[str, Any]
     seed: int
     versions: dict[str, str]
+    check: FinalCheck | None = None
+    stages: DesignSet | None = None
+    stage_table: dict[str, Array] = field(default_factory=dict)
+    constraint_evaluations: ConstraintEvaluations | None = None
     study: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -149,6 +187,11 @@ class OptimizationResult(Storable):
             for name, value, unit in zip(problem.names, self.x, problem.units, strict=True)
         ]
         rows.append((problem.objective_name, with_error(self.value, self.std_error)))
+        if self.check is not None:
+            rows += [
+                (name, f"Pf {pf} ({interval}), at most {limit}")
+                for name, pf, interval, _, limit in self.check._rows()
+            ]
         width = max(len(name) for name, _ in rows)
         state = "converged" if self.converged else "not converged"
         lines = [f"{self.method}, {self.n_evaluations} evaluations, {state}"]

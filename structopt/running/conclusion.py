@@ -7,45 +7,29 @@ import numpy as np
 
 from structopt.core.checks import Array
 from structopt.core.designs import DesignSet
+from structopt.core.estimates import beta_of, lognormal_interval
 from structopt.core.problem import Problem
 from structopt.core.protocol import Estimate, Outcome, Task
-from structopt.core.results import History
+from structopt.core.results import FinalCheck, History
 
 
 def conclusion(outcome: Outcome, problem: Problem, task: Task) -> dict[str, Any]:
     """Return the fields of the result that come from `outcome`. Feasibility is checked here."""
-    sign = -1.0 if problem.maximize else 1.0
-    limits = np.array([constraint.upper for constraint in problem.constraints])
-
-    def points(estimates: Sequence[Estimate]) -> Array:
-        return np.reshape([estimate.point for estimate in estimates], (-1, task.n_variables))
-
-    def design_set(estimates: Sequence[Estimate]) -> DesignSet:
-        constraints = task.constraint_values(points(estimates))
-        return DesignSet(
-            x=task.to_design(points(estimates)),
-            objective=sign * np.array([estimate.value for estimate in estimates]),
-            std_error=np.array([estimate.std_error for estimate in estimates], dtype=float),
-            n_samples=np.array([estimate.n_samples for estimate in estimates], dtype=np.int64),
-            constraints=constraints,
-            feasible=np.all(constraints <= limits, axis=1),
-            names=problem.names,
-            constraint_names=problem.constraint_names,
-        )
-
-    best = design_set([outcome.best])
+    best = design_set([outcome.best], problem, task)
     feasible, message = bool(best.feasible[0]), outcome.message
     if not feasible:
         broken = [
             f"{name!r} is {value:.6g}, over its limit of {limit:.6g}"
             for name, value, limit in zip(
-                best.constraint_names, best.constraints[0], limits, strict=True
+                best.constraint_names, best.constraints[0], best.limits, strict=True
             )
             if value > limit
         ]
         message = (
             f"No feasible design was found. At the least violating one, {'; '.join(broken)}. "
             "Relax the limit or widen the bounds."
+            if broken
+            else f"{message} The design has not been shown to be feasible."
         )
     leaders = [estimate for _, estimate in outcome.history]
     return {
@@ -56,10 +40,72 @@ def conclusion(outcome: Outcome, problem: Problem, task: Task) -> dict[str, Any]
         "feasible": feasible,
         "converged": bool(outcome.converged) and feasible,
         "message": message,
-        "designs": design_set(outcome.designs),
+        "designs": design_set(outcome.designs, problem, task),
+        "stages": design_set(outcome.stages, problem, task) if outcome.stages else None,
+        "stage_table": outcome.stage_table,
+        "check": _final_check(outcome.check, problem, task),
         "history": History(
             n_evaluations=np.array([spent for spent, _ in outcome.history], dtype=np.int64),
-            x=task.to_design(points(leaders)),
-            value=sign * np.array([estimate.value for estimate in leaders]),
+            x=task.to_design(_points(leaders, task)),
+            value=_values(leaders, problem),
         ),
     }
+
+
+def design_set(estimates: Sequence[Estimate], problem: Problem, task: Task) -> DesignSet:
+    """Return the estimates in the problem's units, with every constraint's value."""
+    layout, points = problem.layout, _points(estimates, task)
+    constraints = np.full((len(points), len(layout.limits)), np.nan)
+    distinct, copies = np.unique(points, axis=0, return_inverse=True)
+    constraints[:, ~layout.is_dear] = task.constraint_values(distinct)[copies.ravel()]
+    for row, estimate in zip(constraints, estimates, strict=True):
+        if estimate.dear is not None and layout.is_dear.any():
+            row[layout.is_dear] = estimate.dear
+    direct = np.array([e.direct for e in estimates], dtype=bool) & ~np.isnan(constraints).any(
+        axis=1
+    )
+    counts = {
+        name: np.array([getattr(e, name) for e in estimates], dtype=np.int64)
+        for name in ("n_samples", "phase", "stage")
+    }
+    return DesignSet(
+        x=task.to_design(points),
+        objective=_values(estimates, problem),
+        std_error=np.array([estimate.std_error for estimate in estimates], dtype=float),
+        n_samples=counts["n_samples"],
+        constraints=constraints,
+        direct=direct,
+        feasible=direct & np.all(constraints <= layout.limits, axis=1),
+        phase=counts["phase"],
+        stage=counts["stage"],
+        names=problem.names,
+        constraint_names=layout.names,
+        limits=layout.limits,
+        is_probability=layout.is_probability,
+        maximize=problem.maximize,
+    )
+
+
+def _points(estimates: Sequence[Estimate], task: Task) -> Array:
+    return np.reshape([estimate.point for estimate in estimates], (-1, task.n_variables))
+
+
+def _values(estimates: Sequence[Estimate], problem: Problem) -> Array:
+    return (-1.0 if problem.maximize else 1.0) * np.array(
+        [estimate.value for estimate in estimates]
+    )
+
+
+def _final_check(found: Array | None, problem: Problem, task: Task) -> FinalCheck | None:
+    if found is None or not task.is_probability.any():
+        return None
+    layout, (pf, error) = problem.layout, found[:, task.is_probability]
+    cov = np.divide(error, pf, where=pf > 0, out=np.zeros(len(pf)))
+    interval = np.where(pf > 0, lognormal_interval(pf, cov), [0 * error, error]).T
+    names = tuple(
+        name for name, kept in zip(layout.names, layout.is_probability, strict=True) if kept
+    )
+    limits = layout.limits[layout.is_probability]
+    return FinalCheck(
+        names, limits, pf, beta_of(pf), np.where((pf == 0) & (error > 0), np.inf, cov), interval
+    )

@@ -9,16 +9,27 @@ import numpy as np
 
 from structopt.core.designs import DesignSet
 from structopt.core.estimates import ExceedanceCurve, ReliabilityResult
-from structopt.core.results import Evaluations, History, OptimizationResult, ProblemDescription
+from structopt.core.fronts import Front
+from structopt.core.results import (
+    ConstraintEvaluations,
+    Evaluations,
+    FinalCheck,
+    History,
+    OptimizationResult,
+    ProblemDescription,
+)
 
 FORMAT = "structopt"
 FORMAT_VERSION = 1
 KINDS: dict[str, type] = {
     "optimization": OptimizationResult,
     "reliability": ReliabilityResult,
+    "front": Front,
     "curve": ExceedanceCurve,
     "designs": DesignSet,
     "evaluations": Evaluations,
+    "constraint evaluations": ConstraintEvaluations,
+    "check": FinalCheck,
     "history": History,
     "problem": ProblemDescription,
 }

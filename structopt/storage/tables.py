@@ -10,6 +10,7 @@ import numpy as np
 from structopt.core.checks import Array, FilePath, choice
 from structopt.core.designs import DesignSet
 from structopt.core.estimates import ReliabilityResult
+from structopt.core.fronts import Front
 from structopt.core.results import OptimizationResult
 from structopt.storage.atomic import check_writable, write_atomically
 
@@ -18,20 +19,37 @@ Columns: TypeAlias = list[tuple[str, Array]]
 
 def result_columns(result: Any, table: str | None) -> Columns:
     """Return one of a result's tables; by default its first."""
-    optimized = isinstance(result, OptimizationResult)
-    tables = _optimization_tables(result) if optimized else _reliability_tables(result)
+    if isinstance(result, DesignSet):
+        tables = {"designs": design_columns(result, result.names, "objective")}
+    elif isinstance(result, Front):
+        columns = design_columns(
+            result.designs, result.problem.labels, result.problem.objective_name
+        )
+        tables = {"designs": [("target_beta", result.target_beta), *columns]}
+    elif isinstance(result, OptimizationResult):
+        tables = _optimization_tables(result)
+    else:
+        tables = _reliability_tables(result)
     return tables[choice("table", table or next(iter(tables)), tables)]
 
 
 def design_columns(designs: DesignSet, labels: Sequence[str], objective: str) -> Columns:
     """Return the columns of a design set."""
+    limits = [
+        name
+        for name, kept in zip(designs.constraint_names, designs.is_probability, strict=True)
+        if kept
+    ]
+    origin = ("direct", "phase", "stage") if designs.phase.any() or not designs.direct.all() else ()
     return [
         *zip(labels, designs.x.T, strict=True),
         (objective, designs.objective),
         ("std_error", designs.std_error),
         ("n_samples", designs.n_samples),
         *zip(designs.constraint_names, designs.constraints.T, strict=True),
+        *zip([f"beta of {name}" for name in limits], designs.beta.T, strict=True),
         ("feasible", designs.feasible),
+        *((name, getattr(designs, name)) for name in origin),
     ]
 
 
@@ -71,7 +89,7 @@ def _optimization_tables(result: OptimizationResult) -> dict[str, Columns]:
             *zip(labels, history.x.T, strict=True),
             (objective, history.value),
         ],
-    }
+    } | ({"stages": design_columns(result.stages, labels, objective)} if result.stages else {})
 
 
 def _reliability_tables(result: ReliabilityResult) -> dict[str, Columns]:

@@ -1,0 +1,1 @@
+"""Dear constraints: their surrogates, and the final check of the design."""

@@ -1,0 +1,1 @@
+"""The Two-Phase method: transitional Markov chain Monte Carlo for constrained design."""

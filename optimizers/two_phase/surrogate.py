@@ -1,0 +1,125 @@
+"""Adaptive local kriging of the dear limits (Jensen, Jerez and Beer, Appendix C)."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.optimize import nnls
+from scipy.spatial.distance import cdist
+
+from structopt.core.checks import Array
+from structopt.core.protocol import Steps
+from structopt.core.threads import serial_blas
+from structopt.optimizers._dear.database import Database, to_values
+from structopt.surrogates.correlation import KERNELS
+from structopt.surrogates.kriging import Kriging
+
+if TYPE_CHECKING:
+    from structopt.optimizers.two_phase.options import TwoPhase
+
+_SURE = 3.0  # deviations from the limit at which a prediction's side is not in doubt
+_TUNING_POINTS = 120
+_HULL_POINTS = 4  # times the support
+
+
+def in_hull(point: Array, corners: Array) -> bool:
+    """Return whether `point` is a convex combination of `corners`, which may be degenerate."""
+    offsets = corners - point
+    offsets = offsets / (np.abs(offsets).max() or 1)
+    system = np.vstack([offsets.T, np.ones(len(corners))])
+    try:
+        return bool(nnls(system, np.append(0 * point, 1), maxiter=50 * len(corners))[1] < 1e-7)
+    except RuntimeError:
+        return False
+
+
+class AdaptiveSurrogate:
+    """Predicts where its nearest evaluated points allow, and evaluates elsewhere."""
+
+    def __init__(self, options: "TwoPhase", database: Database) -> None:
+        self._options, self._database, self._task = options, database, database.task
+        self._n_support = int(options.n_support or 4 * self._task.n_variables + 4)
+        self._models: list[Kriging] = []
+        self._tuned_at = 0
+        self.n_direct = self.n_predicted = 0
+
+    def margins(self, points: Array) -> Steps[tuple[Array, Array, Array]]:
+        """Return the margins and values at `points`, each (m, n_dear), and which are direct."""
+        database = self._database
+        margins, values = np.empty((2, len(points), len(self._task.dear_limits)))
+        direct, pending = np.zeros(len(points), dtype=bool), np.arange(len(points))
+        while len(pending):
+            chosen = pending
+            if self._options.surrogate:
+                if len(database) >= self._n_support:
+                    predicted, accepted = self._predict(points[pending])
+                    margins[pending[accepted]] = predicted[accepted]
+                    pending = pending[~accepted]
+                # The outermost go first, since they bring the others into the hull.
+                reach = np.sum(
+                    ((points[pending] - points.mean(axis=0)) / (points.std(axis=0) + 1e-12)) ** 2,
+                    axis=1,
+                )
+                chosen = pending[
+                    np.argsort(-reach, kind="stable")[
+                        : int(max(self._options.batch_size, len(pending) // 12))
+                    ]
+                ]
+            rows = yield from database.evaluate(points[chosen])
+            margins[chosen], values[chosen], direct[chosen] = (
+                database.margins[rows],
+                database.values[rows],
+                True,
+            )
+            pending = pending[~direct[pending]]
+        values[~direct] = to_values(self._task, margins[~direct])
+        self.n_direct += int(direct.sum())
+        self.n_predicted += int((~direct).sum())
+        return margins, values, direct
+
+    def _predict(self, points: Array) -> tuple[Array, Array]:
+        database = self._database
+        if len(database) > min(1.25 * self._tuned_at, self._tuned_at + 100):
+            recent = np.arange(len(database))[-2 * _TUNING_POINTS :]
+            self._models = database.fit(recent[:: 1 + (len(recent) > _TUNING_POINTS)], self._models)
+            self._tuned_at = len(database)
+        order = np.argsort(cdist(points, database.points, "sqeuclidean"), axis=1, kind="stable")
+        with serial_blas():
+            mean, std = np.stack(
+                [
+                    self._krige(k, points, order[:, : self._n_support])
+                    for k in range(len(self._models))
+                ],
+                axis=-1,
+            )
+        # A prediction near the limit must be better than a direct estimate would be.
+        noise = np.median(database.errors[order[:, : self._n_support]], axis=1)
+        tight = self._task.is_probability & (
+            std <= np.minimum(self._options.surrogate_tolerance, 0.8 * noise)
+        )
+        accepted = np.all(tight | (np.abs(mean) > _SURE * std), axis=1) | np.any(
+            mean > _SURE * std, axis=1
+        )
+        for i in np.flatnonzero(accepted):
+            accepted[i] = in_hull(
+                points[i], database.points[order[i, : _HULL_POINTS * self._n_support]]
+            )
+        return mean, accepted
+
+    def _krige(self, limit: int, points: Array, support: Array) -> Array:
+        """Return the mean and deviation (2, m) from each point's own support, with known noise."""
+        database, model, size = self._database, self._models[limit], support.shape[1]
+        known, variance = database.margins[support, limit], model.process_variance
+        if not variance > 1e-150:  # the tuning points were all alike
+            return np.array([known.mean(axis=1), np.ptp(known, axis=1)])
+        offsets = (database.points[support] - points[:, None]) / model.length_scales
+        squares = np.sum(offsets**2, axis=2)
+        between = np.maximum(squares[:, :, None] + squares[:, None] - 2 * offsets @ offsets.mT, 0)
+        system, right = np.ones((len(points), size + 1, size + 1)), np.ones((len(points), size + 1))
+        system[:, :size, :size], system[:, size, size] = KERNELS[model.kernel](between)[0], 0
+        system[:, range(size), range(size)] += (
+            database.errors[support, limit] ** 2 / variance + 1e-12
+        )
+        right[:, :size] = KERNELS[model.kernel](squares)[0]
+        weights = np.linalg.solve(system, right[..., None])[..., 0]
+        std = np.sqrt(variance * np.maximum(1 - np.sum(weights * right, axis=1), 1e-12))
+        return np.array([np.sum(weights[:, :size] * known, axis=1), std])
