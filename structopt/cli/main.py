@@ -88,7 +88,7 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument(
         "--table",
         metavar="NAME",
-        help="designs, evaluations, history; or curve, failures, estimate",
+        help="such as designs, stages, evaluations or curve",
     )
 
     verify = command("verify", "compare with published tables; exit 1 on a miss", json=True)

@@ -12,6 +12,8 @@ _BULKY = (
     "designs",
     "evaluations",
     "history",
+    "stages",
+    "constraint_evaluations",
     "text",
     "frequency_response",
     "earthquake",
@@ -30,7 +32,11 @@ def _plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         value = vars(value)
     if isinstance(value, Mapping):
-        return {name: _plain(item) for name, item in value.items() if name not in _BULKY}
+        return {
+            name: _plain(item)
+            for name, item in value.items()
+            if name not in _BULKY or (name == "designs" and "target_beta" in value)
+        }
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple):

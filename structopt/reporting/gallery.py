@@ -8,9 +8,10 @@ import numpy as np
 
 from structopt.core.errors import InputError
 from structopt.core.estimates import ReliabilityResult
+from structopt.core.fronts import Front
 from structopt.core.results import OptimizationResult
 from structopt.models import Record, TimeHistory, response_spectrum
-from structopt.reporting import earthquake_figures, search_figures
+from structopt.reporting import design_figures, earthquake_figures, search_figures
 from structopt.storage.atomic import write_atomically
 
 _MARK = "structopt"
@@ -37,8 +38,9 @@ def figures(result: Any) -> dict[str, Any]:
         return _of_history(result)
     drawn = {}
     if isinstance(result, OptimizationResult):
-        drawn["surface"] = search_figures.surface(result)
-        drawn["convergence"] = search_figures.convergence(result)
+        drawn = _of_optimization(result)
+    elif isinstance(result, Front):
+        drawn["front"] = design_figures.front(result)
     elif isinstance(result, ReliabilityResult):
         if result.curve is not None and len(result.curve.threshold):
             drawn["exceedance"] = earthquake_figures.exceedance(result)
@@ -69,6 +71,27 @@ def _is_free(path: Path) -> bool:
         return not path.exists()
     with open(path, "rb") as file:
         return f"Software\0{_MARK}".encode() in file.read(200)
+
+
+def _of_optimization(result: OptimizationResult) -> dict[str, Any]:
+    table, stages = result.stage_table, result.stages
+    if table and stages:
+        drawn = {
+            "stages": design_figures.stages(result, stages),
+            "scatter-matrix": design_figures.scatter_matrix(result, stages),
+        }
+        if np.any(stages.phase == 2):
+            drawn["cost-by-stage"] = design_figures.cost_by_stage(result, stages)
+        if table["n_predicted"].any():
+            drawn["surrogate"] = design_figures.surrogate_acceptance(table)
+    else:
+        drawn = {
+            "surface": search_figures.surface(result),
+            "convergence": search_figures.convergence(result),
+        }
+    if result.check is not None and len(result.x) > 1:
+        drawn["iso-probability"] = design_figures.iso_probability(result)
+    return drawn
 
 
 def _of_study(study: dict[str, Any]) -> dict[str, Any]:

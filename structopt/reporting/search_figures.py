@@ -16,17 +16,14 @@ def surface(result: OptimizationResult) -> Any:
     problem, record = result.problem, result.evaluations
     points, groups, counts = np.unique(record.x, axis=0, return_inverse=True, return_counts=True)
     means = np.bincount(groups.ravel(), record.value) / counts
-    kept = _spread_out((points - problem.bounds[:, 0]) / np.ptp(problem.bounds, axis=1))
+    kept = spread_out((points - problem.bounds[:, 0]) / np.ptp(problem.bounds, axis=1))
     model = Kriging(nugget=True).fit(points[kept], means[kept])
-    shown = min(2, len(result.x))
-    mesh = np.meshgrid(*(np.linspace(low, high, 120) for low, high in problem.bounds[:shown]))
-    grid = np.tile(result.x, (mesh[0].size, 1))
-    grid[:, :shown] = np.column_stack([axis.ravel() for axis in mesh])
+    mesh, grid = plane(result)
     mean, std = (values.reshape(mesh[0].shape) for values in model.predict(grid))
 
     held = ", other variables at their best" if len(result.x) > 2 else ""
     figure, axes = new_figure(f"Kriging model of {problem.objective_name}{held}")
-    if shown == 1:
+    if len(mesh) == 1:
         axes.fill_between(mesh[0], mean - 2 * std, mean + 2 * std, alpha=0.25, linewidth=0)
         axes.plot(mesh[0], mean, label="model, with two standard deviations")
         dots, star, label = means, result.value, problem.objective_name
@@ -89,7 +86,15 @@ def frequency_response(curves: dict[str, Any]) -> Any:
     return figure
 
 
-def _spread_out(points: Any) -> list[int]:
+def plane(result: OptimizationResult) -> tuple[Any, Any]:
+    """Return a mesh over the first two variables, and its designs with the rest at their best."""
+    mesh = np.meshgrid(*(np.linspace(low, high, 120) for low, high in result.problem.bounds[:2]))
+    grid = np.tile(result.x, (mesh[0].size, 1))
+    grid[:, : len(mesh)] = np.column_stack([axis.ravel() for axis in mesh])
+    return mesh, grid
+
+
+def spread_out(points: Any) -> list[int]:
     """Return the rows of at most `_MAX_POINTS` points that cover the rest."""
     kept, gaps = [0], np.full(len(points), np.inf)
     while len(kept) < min(len(points), _MAX_POINTS):

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from structopt.core.designs import DesignSet
 from structopt.core.estimates import ReliabilityResult, beta_of
+from structopt.core.fronts import Front
 from structopt.core.results import OptimizationResult, with_error
 from structopt.core.sections import Section, as_text
 
@@ -16,13 +18,25 @@ def summary(result: Any) -> str:
 
 def title(result: Any) -> str:
     """Return the study's title, or else the name of the method."""
+    if isinstance(result, DesignSet):
+        return "Design set"
     return str(result.study.get("title", f"Result of {result.method}"))
 
 
 def sections(result: Any) -> list[Section]:
     """Return the parts of the summary."""
-    study, designed = result.study, isinstance(result, OptimizationResult)
-    parts = [_design(result)] if designed else [] if "reliability" in study else [_estimate(result)]
+    if isinstance(result, DesignSet):
+        return [Section(repr(result), notes=["structopt export writes it as CSV."])]
+    study, parts = result.study, []
+    if isinstance(result, OptimizationResult):
+        parts.append(_design(result))
+        if result.check is not None:
+            header = ["", "Pf", "95% interval", "beta", "limit"]
+            parts.append(Section("Final check, with fresh samples", result.check._rows(), header))
+    elif isinstance(result, Front):
+        parts.append(result._section())
+    elif "reliability" not in study:
+        parts.append(_estimate(result))
     if "periods" in study:
         modes = range(min(3, len(study["periods"])))
         rows = [["period (s)", *(f"{study['periods'][i]:.4g}" for i in modes)]]

@@ -116,10 +116,10 @@ class Damper:
         with table.blamed("mode"):
             self.mode = position("mode", table.get("mode", 0), nominal.n_floors)
         self._frequency = float(nominal.modes().frequencies[self.mode])
-        self._mass = unknowns.read(table, "mass", "kg")
+        self.mass = unknowns.read(table, "mass", "kg")
         # A stroke is infinite with no spring at all; a study that watches one sets a floor.
         self.least_ratio = 0.0
-        mass = self._mass(unknowns.centre)[0]
+        mass = self.mass(unknowns.centre)[0]
         tuned = tune_tmd(nominal, mass, "den-hartog", floor=self.floor, mode=self.mode)
         options = (
             (
@@ -144,7 +144,7 @@ class Damper:
             if ratio in table and not is_open:
                 raise table.error(f"With {ratio}, {table.name(key)} may give only its cov.", key)
             default: dict[str, Any] = {"bounds": bounds}
-            if ratio in table or (is_open and self._mass.is_designed):
+            if ratio in table or (is_open and self.mass.is_designed):
                 self._ratios[key] = unknowns.read(
                     table, ratio, "", default={"bounds": ratio_bounds}
                 )
@@ -155,7 +155,7 @@ class Damper:
 
     def properties(self, x: Array, u: Array | None = None) -> tuple[Array, Array, Array]:
         """Return the mass, stiffness and damping, each of the batch's shape."""
-        mean_mass, mean_stiffness = self._mass(x), self._values["stiffness"](x)
+        mean_mass, mean_stiffness = self.mass(x), self._values["stiffness"](x)
         stiffness, damping = (value(x, u) for value in self._values.values())
         if "stiffness" in self._ratios:
             mean_stiffness = mean_mass * (self._ratios["stiffness"](x) * self._frequency) ** 2
@@ -168,4 +168,4 @@ class Damper:
             )
         stiffness = np.maximum(stiffness, self.least_ratio * mean_mass * self._frequency**2)
         damping = np.maximum(damping, self.least_ratio * mean_mass * self._frequency)
-        return self._mass(x, u)[..., 0], stiffness[..., 0], damping[..., 0]
+        return self.mass(x, u)[..., 0], stiffness[..., 0], damping[..., 0]

@@ -35,7 +35,7 @@ def design_problem(model: StationaryModel, goal: str, seed: int) -> Problem:
         objective,
         unknowns.bounds,
         inputs,
-        model.constraints,
+        [*model.constraints, *unknowns.orderings],
         maximize=True,
         names=unknowns.names,
         units=unknowns.units,

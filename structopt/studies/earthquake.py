@@ -19,6 +19,7 @@ from structopt.models import (
     response_spectrum,
     time_history,
 )
+from structopt.models.history.response import histories
 from structopt.models.motions.point_source import SITES
 from structopt.models.motions.simulated import SimulatedMotion
 from structopt.reliability import first_passage, monte_carlo, subset_simulation
@@ -28,7 +29,6 @@ from structopt.studies.limits import (
     read_events,
     read_limits,
     read_mass_constraint,
-    side_by_side,
 )
 from structopt.studies.parameters import Unknowns
 from structopt.studies.stationary import MOTIONS
@@ -53,16 +53,19 @@ class EarthquakeModel:
         self.events = read_events(table)
         model = table.choice("model", [*MOTIONS, "point-source"], "kanai-tajimi")
         read = _point_source if model == "point-source" else _filtered_noise
+        before = len(unknowns.factors) + len(unknowns.names)
         self._motion = read(table, unknowns)
+        varies = len(unknowns.factors) + len(unknowns.names) > before
         self.limits = read_limits(study, self.building, unknowns)
         self.constraints = [
             read_mass_constraint(t, self.building) for t in study.tables("constraint")
         ]
         with table.blamed():
-            n_normals = self._motion(unknowns.centre, None).n_normals
+            nominal = self._motion(unknowns.centre, None)
+        self._fixed_motion = None if varies else nominal
         self._n_factors = len(unknowns.factors)
         with study.blamed():
-            self.inputs = Inputs.joined(unknowns.inputs(), n_normals)
+            self.inputs = Inputs.joined(unknowns.inputs(), nominal.n_normals)
 
         analysis = study.table("analysis", {})
         linear = not (unknowns.factors or self.building.devices or "pulse" in table)
@@ -72,7 +75,7 @@ class EarthquakeModel:
                 '"first-passage" needs no devices and no random parameters. Use "subset".', "method"
             )
         function, size, default, options = ESTIMATORS[self.method]
-        analysis.allow("method", "samples", *options)
+        analysis.allow("method", "samples", "check_cov", *options)
         given = {key: analysis.get(key) for key in options if key in analysis}
         self.estimator = functools.partial(
             function, **{size: analysis.whole("samples", default)}, **given
@@ -85,8 +88,16 @@ class EarthquakeModel:
         limits = limits or self.limits
         if self.method != "first-passage":
             return self.margins(x, u, limits).min(axis=1)
-        history = time_history(*self._frame_and_record(x, u))
-        return side_by_side([limit.ratio(history, x, None) for limit in limits])
+        found = histories(*self._frame_and_record(x, u), [k.response.quantity for k in limits])
+        watched = [
+            (found[k.response.quantity][..., place].T, barrier)
+            for k in limits
+            for place, barrier in zip(k.response.places, k.barrier(x), strict=True)
+        ]
+        ratios = np.empty((len(watched), *watched[0][0].shape))
+        for target, (history, barrier) in zip(ratios, watched, strict=True):
+            np.divide(history, barrier, out=target)
+        return np.moveaxis(ratios, -1, 0)
 
     def margins(self, x: Array, u: Array, limits: Sequence[Limit] = ()) -> Array:
         """Return 1 less each limit's peak over its barrier, shape (m, n_limits)."""
@@ -125,7 +136,8 @@ class EarthquakeModel:
         return self.building.describe(x) | events | {"earthquake": example}
 
     def _frame_and_record(self, x: Array, u: Array) -> tuple[Any, Record]:
-        record = self._motion(x, u).record(u[..., self._n_factors :])
+        motion = self._motion(x, u) if self._fixed_motion is None else self._fixed_motion
+        record = motion.record(u[..., self._n_factors :])
         return self.building.frame(x, u) if self.building.is_random else self._fixed_frame(
             tuple(x)
         ), record

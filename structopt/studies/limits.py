@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from structopt.core.checks import Array
 from structopt.core.problem import Constraint
@@ -54,10 +55,11 @@ class Limit:
 
     response: Response
     barrier: Parameter
+    max_pf: float | None
 
-    def ratio(self, responses: Any, x: Array, u: Array | None) -> Array:
-        """Return the response over the barrier, (..., n_places), from peaks or from a history."""
-        return getattr(responses, self.response.quantity)[..., self.response.places] / self.barrier(
+    def ratio(self, peaks: Any, x: Array, u: Array | None) -> Array:
+        """Return the response over the barrier, (..., n_places)."""
+        return getattr(peaks, self.response.quantity)[..., self.response.places] / self.barrier(
             x, u
         )
 
@@ -66,14 +68,27 @@ def read_limits(study: Table, building: Building, unknowns: Unknowns) -> list[Li
     """Read every limit; a study needs at least one."""
     limits = []
     for table in study.tables("limit"):
-        response = Response.read(table.allow(*RESPONSE_KEYS, "barrier"), building)
+        response = Response.read(
+            table.allow(*RESPONSE_KEYS, "barrier", "max_pf", "min_beta"), building
+        )
         barrier = unknowns.read(table, "barrier", "", size=len(response.places))
         if barrier.is_designed:
             raise table.error("A barrier cannot be a design variable. Give it a mean.", "barrier")
-        limits.append(Limit(response, barrier))
+        limits.append(Limit(response, barrier, read_target(table)))
     if not limits:
         raise study.error("The study needs a [[limit]] table, with a quantity and its barrier.")
     return limits
+
+
+def read_target(table: Table) -> float | None:
+    """Return the largest probability of failure that a table allows, if it gives one."""
+    if "min_beta" in table:
+        if "max_pf" in table:
+            raise table.error("Give max_pf or min_beta, not both.", "max_pf")
+        return float(ndtr(-min(table.number("min_beta"), 30)))
+    if table.number("max_pf", 0) >= 1:
+        raise table.error("max_pf must be below 1. For an index, use min_beta.", "max_pf")
+    return table.number("max_pf", None)
 
 
 def read_events(ground: Table) -> list[float]:

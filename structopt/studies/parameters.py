@@ -1,5 +1,6 @@
 """Parameters of a study: each is fixed or a design variable, and exact or random."""
 
+import functools
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,9 +10,20 @@ from structopt.core import checks
 from structopt.core.checks import Array
 from structopt.core.inputs import Inputs
 from structopt.core.marginals import FAMILIES
+from structopt.core.problem import Constraint
 from structopt.studies.table import Table
 
-_KEYS = ("mean", "cov", "distribution", "correlation", "bounds", "groups", "cost", "name")
+_KEYS = (
+    "mean",
+    "cov",
+    "distribution",
+    "correlation",
+    "bounds",
+    "groups",
+    "decreasing",
+    "cost",
+    "name",
+)
 _LEAST_FACTOR = 0.01
 
 
@@ -51,6 +63,7 @@ class Unknowns:
     units: list[str] = field(default_factory=list)
     bounds: list[Array] = field(default_factory=list)
     costs: list[float] = field(default_factory=list)
+    orderings: list[Constraint] = field(default_factory=list)
     factors: dict[str, Any] = field(default_factory=dict)
     _correlated: list[tuple[Array, float]] = field(default_factory=list)
 
@@ -117,6 +130,11 @@ class Unknowns:
             self.costs.append(given.number("cost", 0.0, "any") * count)
         if len(set(self.names)) < len(self.names):
             raise given.error(f"Two design variables are named {name!r}. Rename one.", "name")
+        for i in range(first + 1, len(self.names)) if given.flag("decreasing") else ():
+            label = f"{self.names[i]} - {self.names[i - 1]}"
+            self.orderings.append(
+                Constraint(functools.partial(_rise, i), name=label, vectorized=True)
+            )
         return first + np.repeat(np.arange(len(groups)), groups.astype(int))
 
     def _factors(self, given: Table, name: str, size: int) -> tuple[Array, bool]:
@@ -153,6 +171,10 @@ class Unknowns:
         if 0 < correlation < 1:
             self._correlated.append((columns[columns >= 0], correlation))
         return columns, floored
+
+
+def _rise(column: int, x: Array) -> Array:
+    return x[:, column] - x[:, column - 1]
 
 
 def _per_floor(table: Table, key: str, size: int, sign: checks.Sign) -> Array:

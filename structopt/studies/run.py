@@ -4,24 +4,19 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from structopt.core.checks import FilePath, flag
 from structopt.core.streams import Seed, recordable_seed
+from structopt.running.front import reliability_front
 from structopt.running.loop import optimize
 from structopt.storage.atomic import check_writable
 from structopt.storage.files import load_if_ours
-from structopt.studies.damper_design import GOALS, analyse, assess, design_problem
-from structopt.studies.earthquake import ESTIMATORS, EarthquakeModel
+from structopt.studies import frame_study
+from structopt.studies.functions import read_problem
 from structopt.studies.methods import read_optimizer
 from structopt.studies.source import find_study
-from structopt.studies.stationary import StationaryModel
 from structopt.studies.table import Table
 
-_KEYS = (
-    *("title", "seed", "goal", "building", "tmd", "device", "ground_motion"),
-    *("limit", "constraint", "analysis", "optimizer"),
-)
+_COMMON = ("title", "seed", "optimizer", "front")
 
 
 def run_study(
@@ -42,11 +37,11 @@ def run_study(
 
     Returns
     -------
-    OptimizationResult, or ReliabilityResult if there is nothing to design
+    OptimizationResult, ReliabilityResult or Front
         Its `study` holds the file's text and the assessment of the final design.
     """
     source = find_study(study)
-    table = Table(source.parse(), source).allow(*_KEYS)
+    table = Table(source.parse(), source).allow(*_COMMON, "problem", *frame_study.KEYS)
     seed = recordable_seed(table.whole("seed", 0, least=0) if rng is None else rng)
     about = {"title": table.text("title", source.path.stem), "text": source.text}
     work = _plan(table, seed)
@@ -64,27 +59,22 @@ def run_study(
 
 def _plan(table: Table, seed: int) -> Callable[[], Any]:
     """Check the whole study, and return the work that it asks for."""
-    needs_histories = (
-        "device" in table or table.table("ground_motion").get("model", "") == "point-source"
+    if "problem" in table:
+        table.allow(*_COMMON, "problem", because="[problem]")
+        plan: Any = frame_study.Design(read_problem(table))
+    else:
+        plan = frame_study.plan_frame(table, seed)
+    if not isinstance(plan, frame_study.Design):
+        return plan
+    optimizer, budget = read_optimizer(
+        table, "twophase" if plan.problem.layout.is_probability.any() else "sego"
     )
-    methods = [*ESTIMATORS] if needs_histories else ["outcrossing", *ESTIMATORS]
-    if table.table("analysis", {}).choice("method", methods, methods[0]) != "outcrossing":
-        quake = EarthquakeModel(table)
-
-        def simulate() -> Any:
-            result = quake.analyse(np.empty(0), seed)
-            return dataclasses.replace(
-                result, study=quake.describe(np.empty(0), seed, result.failure_samples)
-            )
-
-        return simulate
-    model = StationaryModel(table)
-    if not model.unknowns.names:
-        return lambda: analyse(model, seed)
-    goal, (optimizer, budget) = table.choice("goal", GOALS, GOALS[0]), read_optimizer(table)
+    if "front" in table:
+        betas = table.table("front").allow("betas").array("betas")
+        return lambda: reliability_front(plan.problem, betas, optimizer, budget, seed)
 
     def design() -> Any:
-        result = optimize(design_problem(model, goal, seed), optimizer, budget, seed)
-        return dataclasses.replace(result, study=assess(model, result.x, seed))
+        result = optimize(plan.problem, optimizer, budget, seed)
+        return dataclasses.replace(result, study=plan.describe(result.x))
 
     return design

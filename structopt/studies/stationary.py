@@ -50,7 +50,7 @@ class StationaryModel:
         self._duration = unknowns.read(table, "duration", "s")
         self._events = read_events(table)
         self.limits = read_limits(study, self.building, unknowns)
-        analysis = study.table("analysis", {}).allow("method", "vanmarcke", "samples")
+        analysis = study.table("analysis", {}).allow("method", "vanmarcke", "samples", "check_cov")
         self._vanmarcke = analysis.flag("vanmarcke")
         quick = self.building.damping_model == "dashpots" and not self._vanmarcke
         self.n_samples = analysis.whole("samples", 4096 if quick else 1024, 32, 10_000_000)

@@ -32,4 +32,11 @@ CHECKS = {
     "subset-dimensions": Check(
         "rare_events:high_dimensions", "Pf = 1e-6 in 100 and 1000 dimensions", 500
     ),
+    "feasible-regions": Check(
+        "design:regions", "Phase I of TwoPhase against rejection sampling", 40
+    ),
+    "rbdo": Check(
+        "design:optima", "TwoPhase on Youn-Choi and g06, beside differential evolution", 20
+    ),
+    "two-story": Check("design:two_story", "The two-story optimum against a dense grid", 2),
 }
