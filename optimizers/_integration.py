@@ -1,5 +1,6 @@
 """Monte Carlo integration of the objective at one design."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -63,6 +64,17 @@ def integrate(tally: Tally, target: float, draw: Callable[[int], Array], limit: 
             return
         needed = min(tally.sample_variance / target if target else np.inf, 1.5 * tally.count)
         more = max(1, int(np.ceil(needed)) - tally.count)
+
+
+def together(searches: list[Steps[None]]) -> Steps[None]:
+    """Advance several searches in step, with their requests in one batch."""
+    waiting = [(search, batch) for search in searches if (batch := next(search, None))]
+    while waiting:
+        answers, later = iter((yield [request for _, batch in waiting for request in batch])), []
+        for search, batch in waiting:
+            with contextlib.suppress(StopIteration):
+                later.append((search, search.send([next(answers) for _ in batch])))
+        waiting = later
 
 
 def validate(point: Array, count: int, task: Task, rng: np.random.Generator) -> Steps[Estimate]:

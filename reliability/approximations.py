@@ -26,6 +26,7 @@ def form(
     n_starts: int = 1,
     step: float = 1e-5,
     vectorized: bool | None = None,
+    executor: Any = None,
 ) -> ReliabilityResult:
     """Approximate a probability of failure by the tangent plane at the design point.
 
@@ -40,6 +41,8 @@ def form(
         Of the finite differences, in standard deviations. Raise it if `g` is rounded.
     vectorized : bool, optional
         False if `g` takes one point (d,) at a time. By default a trial call finds out.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Evaluates pieces of each batch side by side.
 
     Returns
     -------
@@ -55,7 +58,7 @@ def form(
     >>> print(f"{form(lambda u: u[:, 0] - u[:, 1], inputs).beta:.3f}")
     3.000
     """
-    return first_order(LimitState(g, inputs, vectorized), n_starts, step)[0]
+    return first_order(LimitState(g, inputs, vectorized, executor), n_starts, step)[0]
 
 
 def sorm(
@@ -65,6 +68,7 @@ def sorm(
     n_starts: int = 1,
     step: float = 1e-5,
     vectorized: bool | None = None,
+    executor: Any = None,
 ) -> ReliabilityResult:
     """Correct `form` for the curvatures at the design point, by Hohenbichler's formula.
 
@@ -75,7 +79,7 @@ def sorm(
     -------
     ReliabilityResult
     """
-    state = LimitState(g, inputs, vectorized)
+    state = LimitState(g, inputs, vectorized, executor)
     checks.whole_number("The number of inputs", state.dimension, most=MAX_SORM_INPUTS)
     result, points = first_order(state, n_starts, step)
     if not points[0].converged:

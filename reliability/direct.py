@@ -28,6 +28,7 @@ def monte_carlo(
     *,
     target_cov: float | None = None,
     vectorized: bool | None = None,
+    executor: Any = None,
 ) -> ReliabilityResult:
     """Estimate a probability of failure by counting. Memory does not grow with `n`.
 
@@ -43,13 +44,15 @@ def monte_carlo(
         Stop once the estimate's coefficient of variation is this small.
     vectorized : bool, optional
         False if `g` takes one point (d,) at a time. By default a trial call finds out.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Evaluates pieces of each batch side by side.
 
     Returns
     -------
     ReliabilityResult
         Its `interval` is exact, and bounds `pf` even when nothing fails.
     """
-    state, seed = LimitState(g, inputs, vectorized), recordable_seed(rng)
+    state, seed = LimitState(g, inputs, vectorized, executor), recordable_seed(rng)
     n = checks.whole_number("n", n, most=MAX_SAMPLES)
     target = (
         None if target_cov is None else checks.real_number("target_cov", target_cov, "positive")

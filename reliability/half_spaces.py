@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
 from structopt.core import checks
-from structopt.core.calls import call_for_array
 from structopt.core.checks import Array
 from structopt.core.errors import InputError
 from structopt.core.estimates import ReliabilityResult
@@ -27,6 +26,8 @@ def first_passage(
     barrier: ArrayLike = 1.0,
     n: int = 1000,
     rng: Seed = None,
+    *,
+    executor: Any = None,
 ) -> ReliabilityResult:
     """Estimate the probability that a linear response ever reaches a barrier, in either direction.
 
@@ -46,15 +47,17 @@ def first_passage(
     n : int
         Samples. Learning the response takes d + 1 evaluations more, or 2 d + 1 if it is very large.
     rng : int or numpy.random.Generator, optional
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Evaluates pieces of each batch side by side.
 
     Returns
     -------
     ReliabilityResult
     """
     checks.function("response", response)
-    state, seed = LimitState(response, inputs, True), recordable_seed(rng)
+    state, seed = LimitState(response, inputs, True, executor), recordable_seed(rng)
     n = checks.whole_number("n", n, 2, MAX_SAMPLES)
-    model = _LinearResponse(response, state, checks.real_array("barrier", barrier, "positive"))
+    model = _LinearResponse(state, checks.real_array("barrier", barrier, "positive"))
     with np.errstate(divide="ignore", invalid="ignore"):
         distances = np.nan_to_num(
             (1 - np.outer([1, -1], model.mean)) / model.std, nan=-np.inf
@@ -101,10 +104,8 @@ def first_passage(
 class _LinearResponse:
     """The response over its barrier, flattened: ``mean + normals @ matrix``."""
 
-    def __init__(
-        self, response: Callable[[Array], ArrayLike], state: LimitState, barrier: Array
-    ) -> None:
-        self._response, self._state, self._barrier = response, state, barrier
+    def __init__(self, state: LimitState, barrier: Array) -> None:
+        self._state, self._barrier = state, barrier
         self._is_unit = bool(np.all(barrier == 1))
         self.mean = self(np.zeros((1, state.dimension)))[0]
         self.batch = max(8, BATCH_VALUES // 4 // max(len(self.mean), state.dimension))
@@ -117,10 +118,7 @@ class _LinearResponse:
         self.std = np.sqrt(variance)
 
     def __call__(self, normals: Array) -> Array:
-        self._state.calls += len(normals)
-        values = call_for_array(
-            "The response", self._response, {"u": self._state.inputs.from_standard(normals)}
-        )
+        values = self._state.responses(normals)
         if (
             checks.common_shape(response=values.shape[1:], barrier=self._barrier.shape)
             != values.shape[1:]

@@ -26,6 +26,7 @@ def importance_sampling(
     n_starts: int | None = None,
     step: float = 1e-5,
     vectorized: bool | None = None,
+    executor: Any = None,
 ) -> ReliabilityResult:
     """Estimate a probability of failure from samples centred on the design points.
 
@@ -34,7 +35,7 @@ def importance_sampling(
 
     Parameters
     ----------
-    g, inputs, step, vectorized
+    g, inputs, step, vectorized, executor
         As for `form`.
     n : int
         Samples, besides the evaluations of the search.
@@ -46,7 +47,7 @@ def importance_sampling(
     -------
     ReliabilityResult
     """
-    state, seed = LimitState(g, inputs, vectorized), recordable_seed(rng)
+    state, seed = LimitState(g, inputs, vectorized, executor), recordable_seed(rng)
     n = checks.whole_number("n", n, 2, MAX_SAMPLES)
     n_starts = (17 if state.dimension <= 10 else 3) if n_starts is None else n_starts
     first, points = first_order(state, n_starts, step)

@@ -30,6 +30,7 @@ def subset_simulation(
     kernel: str = "conditional",
     min_pf: float = 1e-20,
     vectorized: bool | None = None,
+    executor: Any = None,
 ) -> ReliabilityResult:
     """Estimate a small probability of failure as a product of larger conditional ones.
 
@@ -50,6 +51,8 @@ def subset_simulation(
         Give up once the probability is known to be below this.
     vectorized : bool, optional
         False if `g` takes one point (d,) at a time. By default a trial call finds out.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Evaluates pieces of each batch side by side.
 
     Returns
     -------
@@ -65,7 +68,7 @@ def subset_simulation(
     >>> print(round(result.beta))
     4
     """
-    state, seed = LimitState(g, inputs, vectorized), recordable_seed(rng)
+    state, seed = LimitState(g, inputs, vectorized, executor), recordable_seed(rng)
     n = checks.whole_number("n_per_level", n_per_level, 4, MAX_LEVEL_VALUES // state.dimension)
     if checks.real_number("p0", p0, "positive") > 0.5 or n * p0 < 1:
         raise InputError(f"p0 must lie between 1/n_per_level = {1 / n:.3g} and 0.5, not {p0:g}.")

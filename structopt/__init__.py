@@ -23,26 +23,33 @@ from structopt.core.errors import (  # noqa: E402
 from structopt.core.version import VERSION as _VERSION  # noqa: E402
 
 if _typing.TYPE_CHECKING:
+    from structopt.core.checkpoints import Checkpoint, Interrupted
     from structopt.core.designs import DesignSet
     from structopt.core.fronts import Front
     from structopt.core.inputs import Inputs
     from structopt.core.marginals import gamma, gumbel, lognormal, normal, uniform, weibull
     from structopt.core.problem import Constraint, Problem
     from structopt.core.results import OptimizationResult
+    from structopt.running.ask_tell import AskTell
     from structopt.running.front import reliability_front
     from structopt.running.loop import optimize
+    from structopt.running.programs import ExternalProgram
     from structopt.storage.files import load
     from structopt.studies.run import run_study
 
 __version__ = _VERSION
 __all__ = [
+    "AskTell",
+    "Checkpoint",
     "Constraint",
     "DesignSet",
     "EvaluationError",
+    "ExternalProgram",
     "Front",
     "InfiniteVarianceError",
     "InputError",
     "Inputs",
+    "Interrupted",
     "OptimizationResult",
     "OverwriteError",
     "Problem",
@@ -61,6 +68,9 @@ __all__ = [
 
 # Loaded on first use, so that `structopt --help` does not wait for SciPy and Numba.
 _HOMES = {
+    "core.checkpoints": ("Checkpoint", "Interrupted"),
+    "running.ask_tell": ("AskTell",),
+    "running.programs": ("ExternalProgram",),
     "core.designs": ("DesignSet",),
     "core.fronts": ("Front",),
     "running.front": ("reliability_front",),

@@ -75,10 +75,10 @@ class CommonSampleSearch(KrigingSearch):
         while budget.remaining - keep >= size and not self.full and idle < patience:
             self.refit(budget)
             noise = self.model.noise_variance * self._sizes[0] / size
-            tally, gain = self.next_design(noise)
-            idle = idle + 1 if gain < negligible or tally.count == size else 0
-            yield from self._fill([tally])
-            self.admit(tally)
+            batch, gain = self.next_designs(noise, (budget.remaining - keep) // size)
+            idle = idle + len(batch) if gain < negligible or batch[0].count == size else 0
+            yield from self._fill(batch)
+            self.admit(batch)
 
     def _fill(self, tallies: list[Tally]) -> Steps[None]:
         return extend(tallies, [self._between(tally.count, self._sizes[-1]) for tally in tallies])

@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 
 from structopt.core.checks import Array
 from structopt.core.protocol import Budget, Steps
-from structopt.optimizers._integration import extend, integrate
+from structopt.optimizers._integration import extend, integrate, together
 from structopt.optimizers.sego.search import KrigingSearch
 from structopt.surrogates.likelihood import Observations
 
@@ -34,16 +34,22 @@ class TargetVarianceSearch(KrigingSearch):
         while budget.remaining > reserve and not self.full:
             self.refit(budget)
             first = options.target_variance or self._typical_variance() / 2
-            tally, _ = self.next_design(first)
-            target, limit = first, budget.remaining - reserve
-            if options.adaptive and len(self._gains) > 1:
-                close = np.sum(cdist([tally.point], self.points, "chebyshev") <= options.radius)
-                lowest = min(options.min_variance or 1e-6 * first, first)
-                target = float(adaptive_target(first, lowest, self.task.n_variables, close))
+            batch, _ = self.next_designs(first, max(1, (budget.remaining - reserve) // 2))
+            limit = (budget.remaining - reserve) // len(batch)
             if options.target_variance is None:  # no one design may starve the rest
                 limit = min(limit, max(4, budget.total // (10 + 10 * self.task.n_variables)))
-            yield from integrate(tally, target, self._draw, limit)
-            self.admit(tally)
+            yield from together(
+                [integrate(t, self._target(t.point, first), self._draw, limit) for t in batch]
+            )
+            self.admit(batch)
+
+    def _target(self, point: Array, first: float) -> float:
+        options = self.options
+        if not options.adaptive or len(self._gains) == 1:
+            return first
+        close = np.sum(cdist([point], self.points, "chebyshev") <= options.radius)
+        lowest = min(options.min_variance or 1e-6 * first, first)
+        return float(adaptive_target(first, lowest, self.task.n_variables, close))
 
     def observations(self) -> Observations:
         """Return the means, with variances steadied by those of nearby designs.

@@ -44,6 +44,8 @@ class SEGO:
         value is the kriging model's.
     kernel : str
         As for `Kriging`.
+    batch_size : int
+        Designs proposed at a time, so that they can be evaluated in parallel.
     """
 
     sampling: str = "auto"
@@ -55,6 +57,7 @@ class SEGO:
     max_designs: int = 300
     validation: float = 0.15
     kernel: str = "matern52"
+    batch_size: int = 1
 
     def __post_init__(self) -> None:
         checks.choice("sampling", self.sampling, ("auto", "common", "independent"))
@@ -69,6 +72,7 @@ class SEGO:
         if self.n_initial is not None:
             checks.whole_number("n_initial", self.n_initial, 2, self.max_designs)
         checks.fraction("validation", self.validation, sign="non-negative")
+        checks.whole_number("batch_size", self.batch_size, most=1000)
         checks.choice("kernel", self.kernel, KERNELS)
         if self.sampling == "common" and self._has_target:
             raise InputError(

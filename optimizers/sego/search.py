@@ -107,31 +107,46 @@ class KrigingSearch(ABC):
         self.leader = Estimate(tally.point, self.means[best], self.stds[best], tally.count)
         self._history.append((budget.spent, self.leader))
 
-    def next_design(self, noise: float) -> tuple[Tally, float]:
-        """Return the tally, new or old, of greatest AEI for this noise, and AEI over the range."""
+    def next_designs(self, noise: float, affordable: int) -> tuple[list[Tally], float]:
+        """Return a batch of tallies, new or old, and the greatest AEI over the range."""
+        count = min(
+            self.options.batch_size, affordable, self.options.max_designs - len(self.tallies)
+        )
+        tally, gain = self._next_design(self.model, noise)
+        self._gains.append(gain)
+        batch, model = [tally], self.model
+        for _ in range(int(count) - 1):
+            model = model._believing(tally.point)
+            tally = self._next_design(model, noise)[0]
+            batch += [tally] * all(
+                np.abs(tally.point - other.point).max() >= _SAME_DESIGN for other in batch
+            )
+        return batch, gain
+
+    def _next_design(self, model: Kriging, noise: float) -> tuple[Tally, float]:
         spread = float(np.ptp(self.means))
         if spread == 0:  # nothing to model yet: go where there are no designs
             point, gain = maximise(self._isolation, self.region, self.points, self.rng)[0], 0.0
         else:
 
             def criterion(points: Array) -> Array:
-                mean, std = self.model.predict(points)
+                mean, std = model.predict(points)
                 gap = (mean - self.leader.value) / spread
                 return log_augmented_improvement(gap, std / spread, 0.0, noise / spread**2)
 
             leaders = self.points[np.argsort(self.means, kind="stable")[:5]]
             point, score = maximise(criterion, self.region, leaders, self.rng)
             gain = float(np.exp(score))
-        self._gains.append(gain)
         distances = np.abs(self.points - point).max(axis=1)
         if distances.min() < _SAME_DESIGN:
             return self.tallies[int(np.argmin(distances))], gain
         return Tally(point), gain
 
-    def admit(self, tally: Tally) -> None:
-        """Add a tally that has values to the designs, unless it is among them."""
-        if all(tally is not known for known in self.tallies):
-            self.tallies.append(tally)
+    def admit(self, batch: list[Tally]) -> None:
+        """Add the tallies that have values to the designs, unless they are among them."""
+        self.tallies += [
+            t for t in batch if t.count and all(t is not known for known in self.tallies)
+        ]
 
     def _isolation(self, points: Array) -> Array:
         return np.linalg.norm(points[:, None] - self.points, axis=2).min(axis=1)

@@ -54,7 +54,7 @@ def _call(
     rows = next((len(value) for value in arguments.values() if value.ndim == 2), 1)
     try:
         returned = function(*(value.copy() for value in arguments.values()))
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         where = _describe(arguments, 0 if rows == 1 else None)
         raise EvaluationError(f"{name} raised {type(error).__name__} {where}: {error}") from error
     try:
@@ -75,11 +75,13 @@ def _usable(
     usable = ~np.isnan(values) if allow_infinite else np.isfinite(values)
     if not usable.all():
         index = np.unravel_index(np.argmin(usable), values.shape)
-        raise EvaluationError(
+        error = EvaluationError(
             f"{name} returned {values[index]} {_describe(arguments, int(index[0]))}. Make it "
             "return a "
             "finite number there, or keep the bounds and distributions away from that point."
         )
+        error.values = values
+        raise error
     return values
 
 

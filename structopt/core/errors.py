@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 
 class StructoptError(Exception):
@@ -17,7 +18,16 @@ class InfiniteVarianceError(InputError):
 
 
 class EvaluationError(StructoptError, RuntimeError):
-    """The user's function failed, or returned something unusable, at a point."""
+    """The user's function failed, or returned something unusable, at a point.
+
+    Attributes
+    ----------
+    checkpoint : Checkpoint or None
+        The work that a stopped run had done.
+    """
+
+    checkpoint: Any = None
+    values: Any = None  # what the call returned, if only some of it is unusable
 
 
 class OutputShapeError(EvaluationError):

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from structopt.core.checks import Array
 from structopt.core.results import with_error
+from structopt.core.sections import Printable, Section
 from structopt.core.storable import Storable
 from structopt.core.version import software_versions
 
@@ -21,8 +22,8 @@ class ExceedanceCurve:
     cov: Array
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ReliabilityResult(Storable):
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ReliabilityResult(Storable, Printable):
     """A probability of failure, and how sure it is.
 
     Attributes
@@ -72,11 +73,10 @@ class ReliabilityResult(Storable):
         """The standard error of `beta`, to first order."""
         return beta_error(self.beta, np.log(self.pf) if self.pf else -np.inf, self.cov)
 
-    def __repr__(self) -> str:
+    def _section(self) -> Section:
         state = "converged" if self.converged else "NOT converged"
-        lines = [f"{self.method}, {self.n_evaluations} evaluations, {state}"]
-        lines += [f"  {name:<12}  {text}" for name, text in self._rows()]
-        return "\n".join([*lines, self.message])
+        title = f"{self.method}, {self.n_evaluations} evaluations, {state}"
+        return Section(title, self._rows(), notes=[self.message])
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [("Pf", f"{self.pf:.4g}"), ("beta", with_error(self.beta, self.beta_error))]

@@ -6,12 +6,12 @@ from typing import Any
 from structopt.core.checks import Array
 from structopt.core.designs import DesignSet
 from structopt.core.results import ProblemDescription
-from structopt.core.sections import Section
+from structopt.core.sections import Printable, Section
 from structopt.core.storable import Storable
 
 
-@dataclass(frozen=True, eq=False)
-class Front(Storable):
+@dataclass(frozen=True, eq=False, repr=False)
+class Front(Storable, Printable):
     """The best design for each of k reliability indices.
 
     Attributes
@@ -42,9 +42,6 @@ class Front(Storable):
     seed: int
     versions: dict[str, str]
     study: dict[str, Any] = field(default_factory=dict)
-
-    def __repr__(self) -> str:
-        return self._section().as_text()
 
     def _section(self) -> Section:
         designs = self.designs

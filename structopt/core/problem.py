@@ -84,7 +84,7 @@ class Problem:
     ----------
     objective : callable
         With `inputs`, ``f(x, u)`` maps a design (n,) and samples (m, d) to (m,), and its mean is
-        optimised. Without, ``f(x)`` returns a float.
+        optimised. Without, ``f(x)`` returns a float. It may be None for `AskTell`.
     bounds : array_like, shape (n, 2)
         The lower and upper bound of each variable, in its own units.
     inputs : Inputs, optional
@@ -97,6 +97,9 @@ class Problem:
         Labels of the design variables, for summaries, figures and files.
     objective_name : str
         The label of the objective.
+    rows_per_call : int, optional
+        The most samples in one call of the objective. A call is the unit of parallel work, of
+        checkpoints and of failure, so 1 suits a slow solver.
 
     Examples
     --------
@@ -107,7 +110,7 @@ class Problem:
 
     def __init__(
         self,
-        objective: Callable[..., Any],
+        objective: Callable[..., Any] | None,
         bounds: ArrayLike,
         inputs: Inputs | None = None,
         constraints: Iterable[AnyConstraint] | AnyConstraint = (),
@@ -117,8 +120,13 @@ class Problem:
         names: Sequence[str] | None = None,
         units: Sequence[str] | None = None,
         objective_name: str = "objective",
+        rows_per_call: int | None = None,
     ) -> None:
-        checks.function("objective", objective)
+        if objective is not None:
+            checks.function("objective", objective)
+        self.rows_per_call = (
+            None if rows_per_call is None else checks.whole_number("rows_per_call", rows_per_call)
+        )
         self.objective = objective
         self.bounds = _checked_bounds(bounds)
         self.inputs = None if inputs is None else checked_inputs(inputs)

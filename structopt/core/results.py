@@ -7,7 +7,9 @@ import numpy as np
 
 from structopt.core.checks import Array
 from structopt.core.designs import DesignSet
+from structopt.core.fingerprints import fingerprint
 from structopt.core.problem import Constraint, Problem
+from structopt.core.sections import Printable, Section
 from structopt.core.storable import Storable
 
 
@@ -24,6 +26,7 @@ class ProblemDescription:
     constraint_names: tuple[str, ...]
     constraint_limits: Array
     estimators: tuple[str, ...]
+    fingerprints: tuple[str, ...]  # of the objective, and of each constraint
     input_names: tuple[str, ...]
     input_distributions: tuple[str, ...]
     input_correlation: Array | None = None
@@ -51,6 +54,7 @@ class ProblemDescription:
             estimators=tuple(
                 c.describe() for c in problem.constraints if not isinstance(c, Constraint)
             ),
+            fingerprints=tuple(map(fingerprint, [problem.objective, *problem.constraints])),
             input_names=() if inputs is None else inputs.names,
             input_distributions=() if inputs is None else inputs.describe(),
             input_correlation=None if inputs is None else inputs.correlation,
@@ -61,7 +65,7 @@ class ProblemDescription:
 class Evaluations:
     """Every evaluation of the objective, in order: `x` (m, n), `u` (m, d) and `value` (m,).
 
-    `request` (m,) numbers the optimizer's requests; rows of one request share a design.
+    `request` (m,) numbers the calls; rows of one call share a design. A failed value is NaN.
     """
 
     x: Array
@@ -118,7 +122,17 @@ class FinalCheck:
 
 
 @dataclass(frozen=True, eq=False)
-class OptimizationResult(Storable):
+class Failures:
+    """Each failed evaluation: `x` (k, n), `u` (k, d), its `message`, and its `request`."""
+
+    x: Array
+    u: Array
+    message: tuple[str, ...]
+    request: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OptimizationResult(Storable, Printable):
     """The best design, how sure its value is, and how it was found.
 
     Attributes
@@ -153,6 +167,10 @@ class OptimizationResult(Storable):
         For each stage: its temperature, acceptance, and direct and predicted estimates.
     constraint_evaluations
         Every direct evaluation of a dear constraint.
+    failures : Failures or None
+        The evaluations that failed; `n_failures` counts them.
+    budgets : ndarray
+        Each budget that the run has been given, in turn.
     study : dict
         For a run of a study file: its text, and the analyses of the final design.
     """
@@ -174,13 +192,20 @@ class OptimizationResult(Storable):
     settings: dict[str, Any]
     seed: int
     versions: dict[str, str]
+    budgets: Array
+    failures: Failures | None = None
     check: FinalCheck | None = None
     stages: DesignSet | None = None
     stage_table: dict[str, Array] = field(default_factory=dict)
     constraint_evaluations: ConstraintEvaluations | None = None
     study: dict[str, Any] = field(default_factory=dict)
 
-    def __repr__(self) -> str:
+    @property
+    def n_failures(self) -> int:
+        """The number of evaluations that failed."""
+        return 0 if self.failures is None else len(self.failures.x)
+
+    def _section(self) -> Section:
         problem = self.problem
         rows = [
             (name, f"{value:.6g} {unit}".rstrip())
@@ -192,11 +217,9 @@ class OptimizationResult(Storable):
                 (name, f"Pf {pf} ({interval}), at most {limit}")
                 for name, pf, interval, _, limit in self.check._rows()
             ]
-        width = max(len(name) for name, _ in rows)
         state = "converged" if self.converged else "not converged"
-        lines = [f"{self.method}, {self.n_evaluations} evaluations, {state}"]
-        lines += [f"  {name:<{width}}  {text}" for name, text in rows]
-        return "\n".join([*lines, self.message])
+        title = f"{self.method}, {self.n_evaluations} evaluations, {state}"
+        return Section(title, rows, notes=[self.message])
 
 
 def with_error(value: float, error: float) -> str:

@@ -1,5 +1,6 @@
 """A titled table with notes: the unit of which summaries, checks and reports are made."""
 
+import html
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,6 +26,30 @@ class Section:
                 textwrap.fill(_printable(note), 96, initial_indent="  ", subsequent_indent="  ")
             )
         return "\n".join(lines)
+
+    def as_html(self) -> str:
+        """Return the section as HTML, in which every label stays text."""
+
+        def wrapped(tag: str, texts: Sequence[str]) -> str:
+            return "".join(f"<{tag}>{html.escape(_printable(text))}</{tag}>" for text in texts)
+
+        head = f"<thead><tr>{wrapped('th', self.header)}</tr></thead>" * bool(self.header)
+        body = "".join(f"<tr>{wrapped('td', row)}</tr>" for row in self.rows)
+        table = f"<table>{head}<tbody>{body}</tbody></table>" * bool(body)
+        return f"<section>{wrapped('h2', [self.title])}{table}{wrapped('p', self.notes)}</section>"
+
+
+class Printable:
+    """A result that shows as one section, in a terminal and in Jupyter."""
+
+    def __repr__(self) -> str:
+        return self._section().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._section().as_html().replace("h2>", "strong>")
+
+    def _section(self) -> Section:
+        raise NotImplementedError
 
 
 def as_text(sections: Sequence[Section]) -> str:

@@ -1,10 +1,15 @@
 """Control of threads: ours across samples, and those of the BLAS library."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
 from typing import Any
+
+_local = threading.local()
+_guard = threading.Lock()
+_limits: list[Any] = []  # an entry for each user of `serial_blas`; the first holds the limit
 
 
 def in_threads(work: Callable[[slice], object], count: int, grain: int, align: int = 1) -> None:
@@ -15,7 +20,7 @@ def in_threads(work: Callable[[slice], object], count: int, grain: int, align: i
     after a fork and inside users' threads.
     """
     threads = 1
-    if count >= 2 * grain:
+    if count >= 2 * grain and not is_worker():
         import numba
 
         threads = min(numba.get_num_threads(), count // grain)
@@ -28,9 +33,32 @@ def in_threads(work: Callable[[slice], object], count: int, grain: int, align: i
         list(pool.map(work, map(slice, edges, edges[1:])))
 
 
-def serial_blas() -> AbstractContextManager[Any]:
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """Mark this thread as one of an executor's workers, which starts no threads of its own."""
+    before, _local.is_worker = is_worker(), True
+    try:
+        yield
+    finally:
+        _local.is_worker = before
+
+
+def is_worker() -> bool:
+    """Return whether this thread is inside `one_thread`."""
+    return getattr(_local, "is_worker", False)
+
+
+@contextlib.contextmanager
+def serial_blas() -> Iterator[None]:
     """Hold BLAS to one thread: small matrices go faster, and round alike on any core count."""
-    return _controller().limit(limits=1, user_api="blas")
+    with _guard:
+        _limits.append(None if _limits else _controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _guard:
+            if (limit := _limits.pop()) is not None:
+                limit.restore_original_limits()
 
 
 @functools.cache

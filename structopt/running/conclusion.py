@@ -1,5 +1,6 @@
 """Turns an optimizer's outcome into the problem's own units and direction."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from structopt.core.designs import DesignSet
 from structopt.core.estimates import beta_of, lognormal_interval
 from structopt.core.problem import Problem
 from structopt.core.protocol import Estimate, Outcome, Task
-from structopt.core.results import FinalCheck, History
+from structopt.core.results import FinalCheck, History, OptimizationResult
 
 
 def conclusion(outcome: Outcome, problem: Problem, task: Task) -> dict[str, Any]:
@@ -50,6 +51,42 @@ def conclusion(outcome: Outcome, problem: Problem, task: Task) -> dict[str, Any]
             value=_values(leaders, problem),
         ),
     }
+
+
+def without_failures(result: OptimizationResult, stochastic: bool) -> OptimizationResult:
+    """Take out the penalties that stood in for failed evaluations, and say how many there were."""
+    if result.failures is None:
+        return result
+    record = result.evaluations
+    spoilt = set(map(tuple, record.x[np.isnan(record.value)]))
+    failed = set(map(tuple, result.failures.x))
+
+    def cleaned(designs: DesignSet) -> DesignSet:
+        lost, bad = (
+            np.array([tuple(x) in each for x in designs.x], dtype=bool) for each in (spoilt, failed)
+        )
+        return dataclasses.replace(
+            designs,
+            objective=np.where(lost, np.nan, designs.objective),
+            feasible=designs.feasible & ~bad,
+        )
+
+    message = f"{result.message} {result.n_failures} evaluation(s) failed, and counted as bad."
+    changes: dict[str, Any] = {
+        "designs": cleaned(result.designs),
+        "stages": result.stages and cleaned(result.stages),
+    }
+    if tuple(result.x) in spoilt:
+        values = record.value[np.all(record.x == result.x, axis=1)]
+        values = values[~np.isnan(values)]
+        changes |= {"converged": False, "feasible": result.feasible and len(values) > 0}
+        changes |= {"value": float(values.mean()) if len(values) else np.nan, "std_error": np.nan}
+        message += (
+            " Some were at this design: its value leaves them out, and may be biased."
+            if stochastic and len(values)
+            else " So did this design."
+        )
+    return dataclasses.replace(result, message=message, **changes)
 
 
 def design_set(estimates: Sequence[Estimate], problem: Problem, task: Task) -> DesignSet:

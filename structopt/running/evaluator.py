@@ -1,17 +1,19 @@
-"""Turns an optimizer's requests into calls in the problem's own units, and keeps their record."""
+"""Calls of the problem's functions, in its own units, as they are made here or on a worker."""
 
+import threading
+from concurrent.futures import Future
 from typing import NamedTuple
 
 import numpy as np
 
 from structopt.core.calls import call_checked
-from structopt.core.checks import Array
-from structopt.core.errors import InputError
+from structopt.core.checks import Array, show_point
+from structopt.core.errors import EvaluationError, InputError, OutputShapeError
 from structopt.core.problem import Constraint, Problem
 from structopt.core.protocol import Batch, Query, Task
-from structopt.core.results import ConstraintEvaluations, Evaluations
 
 OBJECTIVE = -1
+_PIECES, _LEAST_ROWS = 8, 4
 
 
 class Call(NamedTuple):
@@ -22,14 +24,20 @@ class Call(NamedTuple):
     constraint: int = OBJECTIVE
     replicate: int = 0
 
-    @property
-    def cost(self) -> int:
-        """Evaluations of the objective that it takes."""
-        return len(self.u)
+
+class Reply(NamedTuple):
+    """The objective's values (m,), or a constraint's values and errors (2, k); NaN if failed."""
+
+    answer: Array
+    error: EvaluationError | None = None
 
 
-def calls_for(batch: Batch, problem: Problem, task: Task) -> list[Call]:
-    """Check a batch, and return its calls."""
+def calls_for(batch: Batch, problem: Problem, task: Task) -> list[list[Call]]:
+    """Check a batch, and return the calls of each request.
+
+    Long requests are cut up, so that workers can share them and a checkpoint loses little. The
+    cuts do not depend on the executor.
+    """
     n, d, inputs, calls = task.n_variables, task.n_inputs, problem.inputs, []
     if not batch:
         raise InputError("The optimizer yielded an empty batch. It should return instead.")
@@ -42,61 +50,64 @@ def calls_for(batch: Batch, problem: Problem, task: Task) -> list[Call]:
     mapped: dict[int, Array] = {}  # common samples are often one array
     for request, x in zip(batch, task.to_design(np.array(points)), strict=True):
         if isinstance(request, Query):
-            calls.append(Call(x, np.empty((0, d)), request.constraint, request.replicate))
+            calls.append([Call(x, np.empty((0, d)), request.constraint, request.replicate)])
             continue
         samples = request.samples
         if samples.shape[1:] != (d,) or not len(samples):
             raise InputError(f"A request's samples must have shape (m, {d}), not {samples.shape}.")
         if id(samples) not in mapped:
             mapped[id(samples)] = samples if inputs is None else inputs.from_standard(samples)
-        calls.append(Call(x, mapped[id(samples)]))
+        u, pieces = mapped[id(samples)], -(-_PIECES // len(batch))
+        rows = (problem.rows_per_call or max(_LEAST_ROWS, -(-len(u) // pieces))) if d else 1
+        calls.append([Call(x, u[start : start + rows]) for start in range(0, len(u), rows)])
     return calls
 
 
-def evaluate(problem: Problem, seed: int, call: Call) -> Array:
-    """Return the objective's values (m,), or a constraint's values and errors (2, k)."""
+def evaluate(problem: Problem, seed: int, timeout: float | None, call: Call) -> Reply:
+    """Make a call. A failure of the model is returned; a fault in how it is written is raised."""
+    try:
+        if timeout is None:
+            return _evaluate(problem, seed, call)
+        return _within(timeout, problem, seed, call)
+    except OutputShapeError:
+        raise
+    except EvaluationError as error:
+        if error.values is not None and call.constraint == OBJECTIVE:
+            return Reply(np.where(np.isfinite(error.values), error.values, np.nan), error)
+        count = np.sum(problem.layout.owners == call.constraint)
+        return Reply(np.full((2, count) if count else len(call.u), np.nan), error)
+
+
+def _evaluate(problem: Problem, seed: int, call: Call) -> Reply:
     if call.constraint == OBJECTIVE:
-        if call.u.shape[1]:
-            return call_checked("The objective", problem.objective, {"x": call.x, "u": call.u})
-        return np.concatenate(
-            [call_checked("The objective", problem.objective, {"x": call.x}) for _ in call.u]
-        )
+        assert problem.objective is not None
+        arguments = {"x": call.x, "u": call.u} if call.u.shape[1] else {"x": call.x}
+        return Reply(call_checked("The objective", problem.objective, arguments))
     constraint = problem.constraints[call.constraint]
     if isinstance(constraint, Constraint):
         name = problem.layout.names[list(problem.layout.owners).index(call.constraint)]
         x = call.x[None] if constraint.vectorized else call.x
-        return np.array([call_checked(f"The constraint {name!r}", constraint.fun, {"x": x}), [0.0]])
+        return Reply(
+            np.array([call_checked(f"The constraint {name!r}", constraint.fun, {"x": x}), [0.0]])
+        )
     own = int(np.random.default_rng([seed, call.constraint, call.replicate]).integers(2**63))
-    return constraint.estimate(call.x.copy(), own, final=call.replicate > 0)
+    return Reply(constraint.estimate(call.x.copy(), own, final=call.replicate > 0))
 
 
-def objective_record(calls: list[Call], answers: list[Array], task: Task) -> Evaluations:
-    """Return every evaluation of the objective."""
-    rows = [i for i, call in enumerate(calls) if call.constraint == OBJECTIVE]
-    counts = [calls[i].cost for i in rows]
-    return Evaluations(
-        x=np.repeat(np.reshape([calls[i].x for i in rows], (-1, task.n_variables)), counts, axis=0),
-        u=np.vstack([np.empty((0, task.n_inputs)), *(calls[i].u for i in rows)]),
-        value=np.concatenate([[], *(answers[i] for i in rows)]),
-        request=np.repeat(np.array(rows, dtype=np.int64), counts),
-    )
+def _within(timeout: float, problem: Problem, seed: int, call: Call) -> Reply:
+    """Python cannot stop a function from outside, so one that overruns is left behind."""
+    future: Future[Reply] = Future()
 
+    def work() -> None:
+        try:
+            future.set_result(_evaluate(problem, seed, call))
+        except BaseException as error:
+            future.set_exception(error)
 
-def constraint_record(
-    calls: list[Call], answers: list[Array], problem: Problem
-) -> ConstraintEvaluations | None:
-    """Return every evaluation of a dear constraint, with a row for each of its limits."""
-    rows = [i for i, call in enumerate(calls) if call.constraint != OBJECTIVE]
-    if not rows:
-        return None
-    columns = [np.flatnonzero(problem.layout.owners == calls[i].constraint) for i in rows]
-    request = np.repeat(rows, [len(each) for each in columns])
-    value, std_error = np.hstack([answers[i] for i in rows])
-    return ConstraintEvaluations(
-        x=np.array([calls[i].x for i in request]),
-        limit=np.concatenate(columns),
-        replicate=np.array([calls[i].replicate for i in request]),
-        value=value,
-        std_error=std_error,
-        request=request,
-    )
+    threading.Thread(target=work, daemon=True).start()
+    try:
+        return future.result(timeout)
+    except TimeoutError:
+        raise EvaluationError(
+            f"The model timed out after {timeout:g} s at x = {show_point(call.x)}."
+        ) from None

@@ -2,13 +2,14 @@
 
 import copy
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from structopt.core import checks
-from structopt.core.checks import Array
+from structopt.core.checks import Array, FilePath
 from structopt.core.errors import InputError
 from structopt.core.fronts import Front
 from structopt.core.problem import ProbabilityLimit, Problem
@@ -17,8 +18,12 @@ from structopt.core.results import ProblemDescription
 from structopt.core.streams import Seed, recordable_seed
 from structopt.optimizers import TwoPhase
 from structopt.running.conclusion import design_set
-from structopt.running.evaluator import OBJECTIVE
-from structopt.running.session import Session
+from structopt.running.driver import Driver
+from structopt.running.run import Run
+from structopt.running.session import settings_of
+from structopt.storage.atomic import check_writable
+from structopt.storage.files import load_if_ours
+from structopt.storage.layout import same
 
 MAX_TARGETS = 1000
 
@@ -29,6 +34,8 @@ def reliability_front(
     optimizer: Optimizer | None = None,
     budget: int = 1000,
     rng: Seed = None,
+    store: FilePath | None = None,
+    executor: Any = None,
 ) -> Front:
     """Find the best design for each of several reliability indices.
 
@@ -45,11 +52,28 @@ def reliability_front(
     budget : int
         Evaluations of the objective for each index.
     rng : int or numpy.random.Generator, optional
+    store, executor
+        As for `optimize`. Until the end, each index has its own checkpoint beside `store`.
 
     Returns
     -------
     Front
     """
+    return trace_front(problem, betas, optimizer, budget, rng, store, Driver(executor), False, {})
+
+
+def trace_front(
+    problem: Problem,
+    betas: ArrayLike,
+    optimizer: Optimizer | None,
+    budget: int,
+    rng: Seed,
+    store: FilePath | None,
+    driver: Driver,
+    overwrite: bool,
+    study: dict[str, Any],
+) -> Front:
+    """Do the work of `reliability_front`, for it and for a study file."""
     if not isinstance(problem, Problem) or not problem.layout.is_probability.any():
         raise InputError(
             "problem must be a Problem with a ReliabilityConstraint, whose limit is varied."
@@ -59,22 +83,50 @@ def reliability_front(
     if np.abs(targets).max() > 30 or targets[0] < -5:
         raise InputError("betas must lie between -5 and 30.")
     optimizer, seed = TwoPhase() if optimizer is None else optimizer, recordable_seed(rng)
+    path = None if store is None else check_writable(store, overwrite=True)
+    if path is not None:
+        earlier = load_if_ours(path)
+        repeat = (
+            isinstance(earlier, Front)
+            and earlier.seed == seed
+            and same(earlier.target_beta, targets)
+        )
+        repeat = (
+            repeat
+            and same(earlier.problem, ProblemDescription.of(problem))
+            and earlier.settings == settings_of(optimizer)
+        )
+        check_writable(
+            path,
+            overwrite=overwrite
+            or (repeat and earlier.study.get("definition") == study.get("definition")),
+        )
+    parts = [path and path.with_name(f"{path.name}.beta{float(beta)}") for beta in targets]
     known: list[tuple[Array, Array]] = []
     counts: list[int] = []
     results, chosen = [], []
     # From the strictest down, so that an estimate cut off as negligible is negligible later too.
-    for beta in targets[::-1]:
-        session = Session(_with_target(problem, beta), optimizer, seed, known)
-        session.begin(budget)
-        results.append(session.finish())
-        chosen.append(session.outcome().best)
-        fresh = _estimates(session)
+    for beta, part in zip(targets[::-1], parts[::-1], strict=True):
+        with Run(
+            _with_target(problem, beta),
+            optimizer,
+            budget,
+            seed,
+            part,
+            overwrite=overwrite,
+            study=study,
+            known=known,
+        ) as run:
+            driver.finish(run)
+            results.append(run.result())
+        chosen.append(run.session.search.conclude().best)
+        fresh = _estimates(run)
         known, counts = known + fresh, [*counts, len(fresh)]
-    designs = design_set(chosen[::-1], _with_target(problem, targets[0]), session.task)
+    designs = design_set(chosen[::-1], _with_target(problem, targets[0]), run.session.task)
     results.reverse()
     designs.feasible[:] = [result.feasible for result in results]
     shape = designs.pf.shape[1]
-    return Front(
+    front = Front(
         target_beta=targets,
         designs=designs,
         interval=np.array(
@@ -89,7 +141,13 @@ def reliability_front(
         settings=results[0].settings,
         seed=seed,
         versions=results[0].versions,
+        study=study,
     )
+    if path is not None:
+        front.save(path, overwrite=True)
+        for part in filter(None, parts):
+            part.unlink(missing_ok=True)
+    return front
 
 
 def _with_target(problem: Problem, beta: float) -> Problem:
@@ -105,13 +163,16 @@ def _with_target(problem: Problem, beta: float) -> Problem:
     return other
 
 
-def _estimates(session: Session) -> list[tuple[Array, Array]]:
+def _estimates(run: Run) -> list[tuple[Array, Array]]:
     """Return the points that a search evaluated, each with its dear limits' values and errors."""
-    found, (lower, upper) = defaultdict(dict), session.problem.bounds.T  # type: ignore[var-annotated]
-    for call, answer in zip(session.calls, session.answers, strict=True):
-        if call.constraint != OBJECTIVE and not call.replicate:
-            found[tuple(call.x)][call.constraint] = answer
+    found: dict[tuple[float, ...], dict[tuple[int, ...], Array]] = defaultdict(dict)
+    for _, entry in sorted(run.entries.items()):
+        if entry.limits and not entry.replicate:
+            found[tuple(entry.x)][entry.limits] = entry.answer
+    lower, upper = run.problem.bounds.T
+    answers = {x: np.hstack(list(each.values())) for x, each in found.items()}
     return [
-        ((np.array(x) - lower) / (upper - lower), np.hstack(list(each.values())))
-        for x, each in found.items()
+        ((np.array(x) - lower) / (upper - lower), a)
+        for x, a in answers.items()
+        if not np.isnan(a).any()
     ]

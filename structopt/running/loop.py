@@ -1,18 +1,14 @@
-"""`optimize`: the one loop between an optimizer and a problem."""
+"""`optimize`, the entry to the loop."""
 
-import functools
-from concurrent.futures import Executor
-
-from tqdm import tqdm
+from typing import Any
 
 from structopt.core import checks
 from structopt.core.problem import Problem
 from structopt.core.protocol import Optimizer
 from structopt.core.results import OptimizationResult
-from structopt.core.streams import Seed, recordable_seed
-from structopt.running.evaluator import evaluate
-from structopt.running.session import Session
-from structopt.storage.atomic import check_writable
+from structopt.core.streams import Seed
+from structopt.running.driver import Driver
+from structopt.running.run import Run
 
 
 def optimize(
@@ -21,8 +17,11 @@ def optimize(
     budget: int = 1000,
     rng: Seed = None,
     store: checks.FilePath | None = None,
-    executor: Executor | None = None,
+    executor: Any = None,
     *,
+    on_failure: str = "stop",
+    timeout: float | None = None,
+    overwrite: bool = False,
     progress: bool | None = None,
 ) -> OptimizationResult:
     """Find the best design.
@@ -37,9 +36,17 @@ def optimize(
     rng : int or numpy.random.Generator, optional
         The same seed gives the same result. Without one, a seed is drawn and recorded.
     store : str or path, optional
-        A new HDF5 file to write the result to.
-    executor : concurrent.futures.Executor, optional
+        An HDF5 file that keeps each evaluation, and then the result. The same call again resumes
+        it, and a larger budget carries it on. Without `rng`, the stored seed is used.
+    executor : concurrent.futures.Executor or distributed.Client, optional
         Evaluates the requests of a batch side by side. The result does not depend on it.
+    on_failure : {"stop", "continue"}
+        What an exception, a NaN or a time-out does. To continue, the search counts the evaluation
+        as worse than any it has seen.
+    timeout : float, optional
+        Seconds after which a call counts as failed. It is abandoned, not stopped.
+    overwrite : bool
+        Whether to start afresh, whatever `store` holds.
     progress : bool, optional
         Whether to show a progress bar; by default, only on a terminal.
 
@@ -56,19 +63,9 @@ def optimize(
     >>> print(optimize(problem, SEGO(), budget=300, rng=0).x.round(1))
     [1.]
     """
-    session = Session(problem, optimizer, recordable_seed(rng))
-    if store is not None:
-        check_writable(store, overwrite=False)
-    session.begin(budget)
-    call = functools.partial(evaluate, problem, session.seed)
-    hidden = None if progress is None else not progress
-    with tqdm(
-        total=budget, desc=type(optimizer).__name__, unit=" evals", leave=False, disable=hidden
-    ) as bar:
-        while session.pending:
-            session.tell(list((executor.map if executor else map)(call, session.pending)))
-            bar.update(session.budget.spent - bar.n)
-    result = session.result()
-    if store is not None:
-        result.save(store)
+    driver = Driver(executor, on_failure, timeout, progress)
+    with Run(problem, optimizer, budget, rng, store, overwrite=overwrite) as run:
+        driver.finish(run)
+        result = run.result()
+        run.save(result)
     return result

@@ -1,6 +1,7 @@
-"""One run of an optimizer, whoever does the evaluating."""
+"""The exchange with one search: its pending calls, and their answers."""
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,26 +11,17 @@ from structopt.core import checks
 from structopt.core.checks import Array
 from structopt.core.errors import InputError
 from structopt.core.problem import Problem
-from structopt.core.protocol import Budget, Optimizer, Outcome, Search, Task
-from structopt.core.results import OptimizationResult, ProblemDescription
-from structopt.core.version import software_versions
+from structopt.core.protocol import Budget, Optimizer, Search, Task
 from structopt.optimizers._dear.certification import CertifiedSearch
 from structopt.optimizers._dear.learning import LearntBoundarySearch
-from structopt.running.conclusion import conclusion
-from structopt.running.evaluator import (
-    OBJECTIVE,
-    Call,
-    calls_for,
-    constraint_record,
-    evaluate,
-    objective_record,
-)
+from structopt.running.evaluator import OBJECTIVE, Call, calls_for
 
 MAX_RECORDED_VALUES = 1_000_000_000
+_UNSEEN = 1e30  # stands for a failure while there is no value to compare it with
 
 
 class Session:
-    """Holds the search, the calls that it is waiting for, and the record of those answered."""
+    """Holds the search, and the calls that it is waiting for, by their number in the run."""
 
     def __init__(
         self,
@@ -38,78 +30,75 @@ class Session:
         seed: int,
         known: Sequence[tuple[Array, Array]] = (),
     ) -> None:
-        if not isinstance(problem, Problem):
-            raise InputError(f"problem must be a Problem, not a {type(problem).__name__}.")
-        if isinstance(optimizer, type) or not isinstance(optimizer, Optimizer):
-            raise InputError(
-                f"optimizer must be an object such as SEGO(), with its brackets, not {optimizer!r}."
-            )
-        self.problem, self.optimizer, self.seed = problem, optimizer, seed
-        self.task = Task(problem)
+        self.problem, self.task, self.budget = problem, Task(problem), Budget(0)
         self.task.known = list(known)
-        self.budget = Budget(0)
-        self.calls: list[Call] = []
-        self.answers: list[Array] = []
-        self.pending: list[Call] = []
-        self._search = _start(optimizer, self.task, np.random.default_rng(seed))
-
-    def checked_budget(self, budget: int) -> int:
-        """Return `budget`, if its evaluations can be recorded."""
-        most = MAX_RECORDED_VALUES // (self.task.n_variables + self.task.n_inputs + 2)
-        return checks.whole_number("budget", budget, most=most)
+        self.search = _start(optimizer, self.task, np.random.default_rng(seed))
+        self.pending: dict[int, Call] = {}
+        self._requests: list[list[Call]] = []
+        self._numbers = itertools.count()
+        self._lowest, self._highest = np.inf, -np.inf
+        self._reach = np.zeros(len(problem.layout.limits))
 
     def begin(self, budget: int) -> None:
         """Start the search, or carry a finished one on to a larger budget."""
-        self.budget.total = self.checked_budget(budget)
-        self._steps = self._search.run(self.budget)
+        self.budget.total = budget
+        self._steps = self.search.run(self.budget)
         self._advance(None)
 
     def tell(self, answers: list[Array]) -> None:
-        """Answer the pending calls, and get the next."""
-        self.calls += self.pending
-        self.answers += answers
-        self.budget.spent += sum(call.cost for call in self.pending)
-        sign = -1.0 if self.problem.maximize else 1.0
-        self._advance(
-            [
-                (sign if c.constraint == OBJECTIVE else 1) * a
-                for c, a in zip(self.pending, answers, strict=True)
-            ]
+        """Answer the pending calls, in order, and get the next."""
+        sign, stream = -1.0 if self.problem.maximize else 1.0, iter(answers)
+        replies = [
+            sign * np.concatenate([next(stream) for _ in calls])
+            if calls[0].constraint == OBJECTIVE
+            else self._unsafe_if_failed(calls[0], next(stream))
+            for calls in self._requests
+        ]
+        values = np.concatenate([[], *(reply for reply in replies if reply.ndim == 1)])
+        self._lowest, self._highest = (
+            np.nanmin([self._lowest, *values]),
+            np.nanmax([self._highest, *values]),
         )
+        self.budget.spent += len(values)
+        if np.isnan(values).any():  # a little worse than the worst, so that the search steers away
+            gap = self._highest - self._lowest
+            penalty = (
+                self._highest + 0.1 * (gap or abs(self._highest) or 1) if gap >= 0 else _UNSEEN
+            )
+            replies = [np.where(np.isnan(reply), penalty, reply) for reply in replies]
+        self._advance(replies)
 
-    def finish(self) -> OptimizationResult:
-        """Evaluate every call here and now, and return the result."""
-        while self.pending:
-            self.tell([evaluate(self.problem, self.seed, call) for call in self.pending])
-        return self.result()
+    def _unsafe_if_failed(self, call: Call, answer: Array) -> Array:
+        layout = self.problem.layout
+        own = layout.owners == call.constraint
+        if not np.isnan(answer).any():
+            self._reach[own] = np.maximum(self._reach[own], np.abs(answer[0] - layout.limits[own]))
+            return answer.copy()
+        broken = layout.limits[own] + np.where(self._reach[own] > 0, self._reach[own], 1)
+        return np.array([np.where(layout.is_probability[own], 1, broken), 0 * broken])
 
-    def outcome(self) -> Outcome:
-        """Return the search's own conclusion."""
-        return self._search.conclude()
-
-    def result(self) -> OptimizationResult:
-        """Return the conclusion of a search that has ended."""
-        return OptimizationResult(
-            **conclusion(self.outcome(), self.problem, self.task),
-            n_evaluations=self.budget.spent,
-            budget=self.budget.total,
-            evaluations=objective_record(self.calls, self.answers, self.task),
-            constraint_evaluations=constraint_record(self.calls, self.answers, self.problem),
-            problem=ProblemDescription.of(self.problem),
-            method=type(self.optimizer).__name__,
-            settings=settings_of(self.optimizer),
-            seed=self.seed,
-            versions=software_versions(),
-        )
-
-    def _advance(self, answers: Any) -> None:
+    def _advance(self, replies: Any) -> None:
         try:
-            self.pending = calls_for(self._steps.send(answers), self.problem, self.task)
+            self._requests = calls_for(self._steps.send(replies), self.problem, self.task)
         except StopIteration:
-            self.pending = []
-        if sum(call.cost for call in self.pending) > self.budget.remaining:
-            self.pending = []
+            self._requests = []
+        calls = list(itertools.chain.from_iterable(self._requests))
+        if sum(len(call.u) for call in calls) > self.budget.remaining:
+            calls = []
             self._steps.close()
+        self.pending = {next(self._numbers): call for call in calls}
+
+
+def check_arguments(problem: Problem, optimizer: Optimizer, budget: int) -> int:
+    """Check what a run is given, and return its budget."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a Problem, not a {type(problem).__name__}.")
+    if isinstance(optimizer, type) or not isinstance(optimizer, Optimizer):
+        raise InputError(
+            f"optimizer must be an object such as SEGO(), with its brackets, not {optimizer!r}."
+        )
+    width = len(problem.bounds) + len(problem.inputs or ()) + 2
+    return checks.whole_number("budget", budget, most=MAX_RECORDED_VALUES // width)
 
 
 def settings_of(optimizer: Optimizer) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Saving and loading results."""
 
-import io
+import dataclasses
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,9 @@ from structopt.core.errors import InputError
 from structopt.core.version import VERSION
 from structopt.storage import layout
 from structopt.storage.atomic import check_writable, write_atomically
+from structopt.storage.entries import from_tables, to_tables
+from structopt.storage.journal import appended
+from structopt.storage.locks import WriterLock
 
 
 def save(result: Any, path: FilePath, *, overwrite: bool) -> None:
@@ -19,13 +22,11 @@ def save(result: Any, path: FilePath, *, overwrite: bool) -> None:
     target = file_path("path", path)
     free = flag("overwrite", overwrite) or layout.same(result, load_if_ours(target))
     check_writable(target, overwrite=free)
-    # Built in memory, since the HDF5 library does not recover from a full disk.
-    image = io.BytesIO()
-    with h5py.File(image, "w", track_order=True) as file:
-        file.attrs["format"] = layout.FORMAT
-        file.attrs["format_version"] = layout.FORMAT_VERSION
-        layout.write(file, result)
-    write_atomically(target, image.getbuffer())
+    lock = WriterLock(target)
+    try:
+        write_atomically(target, layout.image_of(result))
+    finally:
+        lock.release()
 
 
 def load(path: FilePath) -> Any:
@@ -38,17 +39,23 @@ def load(path: FilePath) -> Any:
 
     Returns
     -------
-    The result that was saved, such as an `OptimizationResult`.
+    The result that was saved, such as an `OptimizationResult`; or the `Checkpoint` of a run that
+    has not ended.
     """
     source = file_path("path", path)
     if not source.is_file():
         raise InputError(f"There is no file {source}. Check the name and the folder.")
-    # Files are only ever replaced whole, so a reader needs no lock.
+    # Files are only ever replaced whole, or added to past their end, so a reader needs no lock.
     with open(source, "rb") as stream:
         try:
             with h5py.File(stream, "r") as file:
                 _check_format(file.attrs, source)
-                return layout.read(file)
+                result, marker = layout.read(file), file.attrs.get("journal")
+            if marker is None:
+                return result
+            stream.seek(0)
+            entries = from_tables(result) | {e.number: e for e in appended(stream.read(), marker)}
+            return dataclasses.replace(result, **to_tables(entries.values(), result.problem))
         except InputError:
             raise
         except (OSError, KeyError, TypeError, ValueError, RuntimeError, OverflowError) as error:

@@ -1,18 +1,21 @@
 """How results map to HDF5: objects are groups, arrays are datasets, and scalars are attributes."""
 
 import dataclasses
+import io
 from collections.abc import Mapping
 from typing import Any
 
 import h5py
 import numpy as np
 
+from structopt.core.checkpoints import Checkpoint
 from structopt.core.designs import DesignSet
 from structopt.core.estimates import ExceedanceCurve, ReliabilityResult
 from structopt.core.fronts import Front
 from structopt.core.results import (
     ConstraintEvaluations,
     Evaluations,
+    Failures,
     FinalCheck,
     History,
     OptimizationResult,
@@ -24,6 +27,8 @@ FORMAT_VERSION = 1
 KINDS: dict[str, type] = {
     "optimization": OptimizationResult,
     "reliability": ReliabilityResult,
+    "checkpoint": Checkpoint,
+    "failures": Failures,
     "front": Front,
     "curve": ExceedanceCurve,
     "designs": DesignSet,
@@ -34,6 +39,15 @@ KINDS: dict[str, type] = {
     "problem": ProblemDescription,
 }
 _KIND_OF = {cls: kind for kind, cls in KINDS.items()}
+
+
+def image_of(result: Any, **attributes: str) -> bytes:
+    """Return a whole file. It is built in memory, since HDF5 does not recover from a full disk."""
+    image = io.BytesIO()
+    with h5py.File(image, "w", track_order=True) as file:
+        file.attrs.update({"format": FORMAT, "format_version": FORMAT_VERSION, **attributes})
+        write(file, result)
+    return image.getvalue()
 
 
 def write(group: h5py.Group, content: Any) -> None:

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from structopt.core.checkpoints import Checkpoint
 from structopt.core.checks import Array, FilePath, choice
 from structopt.core.designs import DesignSet
 from structopt.core.estimates import ReliabilityResult
@@ -21,6 +22,8 @@ def result_columns(result: Any, table: str | None) -> Columns:
     """Return one of a result's tables; by default its first."""
     if isinstance(result, DesignSet):
         tables = {"designs": design_columns(result, result.names, "objective")}
+    elif isinstance(result, Checkpoint):
+        tables = _evaluation_tables(result)
     elif isinstance(result, Front):
         columns = design_columns(
             result.designs, result.problem.labels, result.problem.objective_name
@@ -75,21 +78,34 @@ def write_csv(columns: Columns, path: FilePath, *, overwrite: bool) -> None:
 
 
 def _optimization_tables(result: OptimizationResult) -> dict[str, Columns]:
-    problem, evaluations, history = result.problem, result.evaluations, result.history
+    problem, history = result.problem, result.history
     labels, objective = problem.labels, problem.objective_name
     return {
         "designs": design_columns(result.designs, labels, objective),
-        "evaluations": [
-            *zip(labels, evaluations.x.T, strict=True),
-            *zip(problem.input_names, evaluations.u.T, strict=True),
-            (objective, evaluations.value),
-        ],
+        **_evaluation_tables(result),
         "history": [
             ("n_evaluations", history.n_evaluations),
             *zip(labels, history.x.T, strict=True),
             (objective, history.value),
         ],
     } | ({"stages": design_columns(result.stages, labels, objective)} if result.stages else {})
+
+
+def _evaluation_tables(run: OptimizationResult | Checkpoint) -> dict[str, Columns]:
+    problem, failures = run.problem, run.failures
+
+    def points(record: Any) -> Columns:
+        return [
+            *zip(problem.labels, record.x.T, strict=True),
+            *zip(problem.input_names, record.u.T, strict=True),
+        ]
+
+    tables = {
+        "evaluations": [*points(run.evaluations), (problem.objective_name, run.evaluations.value)]
+    }
+    if failures is not None:
+        tables["failures"] = [*points(failures), ("message", np.array(failures.message))]
+    return tables
 
 
 def _reliability_tables(result: ReliabilityResult) -> dict[str, Columns]:

@@ -1,5 +1,6 @@
 """Kriging: a Gaussian-process surrogate with a constant trend."""
 
+import copy
 from typing import Self
 
 import numpy as np
@@ -169,6 +170,7 @@ class Kriging:
                 f"x has {size} points of {dimension} variables. Kriging takes at most "
                 f"{MAX_POINTS} points, and fewer with over 20 variables: thin them out."
             )
+        self._raw = raw
         data = self._merge_repeats(self._standardise(raw))
         warm = self._parameters if self.warm_start else None
         if warm is not None and len(warm["theta"]) != dimension:
@@ -186,6 +188,12 @@ class Kriging:
                 self._parameters, self._fitted = warm, likelihood.posterior(warm)
         self._x = data.x
         return self
+
+    def _believing(self, point: Array) -> Self:
+        """Return a copy that takes its prediction at `point` for a fact, and so looks elsewhere."""
+        other = copy.copy(self)
+        other.warm_start = True
+        return other._fit(self._raw.plus(point, self.predict(point[None])[0][0]), tune=False)
 
     def _standardise(self, raw: Observations) -> Observations:
         self._origin, extent = raw.x.min(axis=0), np.ptp(raw.x, axis=0)

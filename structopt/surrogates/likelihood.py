@@ -35,6 +35,17 @@ class Observations:
     nugget_weights: Array | None = None
     shared_error: Array | None = None
 
+    def plus(self, point: Array, value: float) -> "Observations":
+        """Return the data with one more observation, as precise as the best of them."""
+        noise, weights = (
+            None if a is None else np.append(a, a.min())
+            for a in (self.known_noise, self.nugget_weights)
+        )
+        shared = None if self.shared_error is None else np.pad(self.shared_error, (0, 1))
+        return Observations(
+            np.vstack([self.x, point]), np.append(self.y, value), noise, weights, shared
+        )
+
 
 @dataclass(frozen=True)
 class Posterior:

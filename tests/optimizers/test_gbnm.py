@@ -32,7 +32,7 @@ def test_restarts_avoid_visited_places():
 
 def test_sample_modes():
     problem = noisy_problem("1-D", 0.2)
-    fixed = optimize(problem, GBNM(n_samples=5, validation=0), 200, rng=0)
-    assert set(np.bincount(fixed.evaluations.request)) == {5}
+    fixed = optimize(problem, GBNM(n_samples=4, validation=0), 200, rng=0)
+    assert set(np.bincount(fixed.evaluations.request)) == {4}
     targeted = optimize(problem, GBNM(target_variance=1e-2, validation=0), 600, rng=0)
     assert targeted.std_error**2 <= 1e-2 and "optimistic" in targeted.message

@@ -1,0 +1,114 @@
+"""Optimization with evaluations that are made elsewhere."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from structopt.core.checks import Array, FilePath
+from structopt.core.errors import InputError
+from structopt.core.problem import Problem
+from structopt.core.protocol import Optimizer
+from structopt.core.results import OptimizationResult
+from structopt.core.streams import Seed
+from structopt.running.evaluator import OBJECTIVE, evaluate
+from structopt.running.run import Run
+
+
+class Job(NamedTuple):
+    """The objective at `x` (n,), for each row of `u` (m, d). Without inputs, `u` is (1, 0)."""
+
+    number: int
+    x: Array
+    u: Array
+
+
+class AskTell:
+    """A run that hands out its evaluations of the objective, and is told their values.
+
+    The parameters are those of `optimize`, and so is the result; the problem's objective may be
+    None. With `store`, a later process can carry on. Use it in a ``with`` block, or call `close`.
+
+    Examples
+    --------
+    >>> from structopt import AskTell, Problem
+    >>> from structopt.optimizers import GBNM
+    >>> with AskTell(Problem(None, [(0, 5)]), GBNM(), budget=60, rng=0) as run:
+    ...     while jobs := run.ask():
+    ...         for job in jobs:
+    ...             run.tell(job, (job.x[0] - 2) ** 2)
+    ...     print(run.result().x.round(2))
+    [2.]
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        optimizer: Optimizer,
+        budget: int = 1000,
+        rng: Seed = None,
+        store: FilePath | None = None,
+    ) -> None:
+        self._run, self._is_closed = Run(problem, optimizer, budget, rng, store), False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def ask(self) -> list[Job]:
+        """Return the jobs that are still open; none once the search has ended.
+
+        Constraints are evaluated here, not handed out.
+        """
+        run = self._open_run()
+        while dear := {
+            n: call for n, call in run.open_calls().items() if call.constraint != OBJECTIVE
+        }:
+            for number, call in dear.items():
+                answer, error = evaluate(run.problem, run.seed, None, call)
+                if error is not None:
+                    raise error
+                run.record(number, answer)
+        return [
+            Job(number, call.x.copy(), call.u.copy()) for number, call in run.open_calls().items()
+        ]
+
+    def tell(self, job: Job | int, values: ArrayLike) -> None:
+        """Give the values (m,) of an open job, or of its number, in any order. NaN is a failure."""
+        run, number = self._open_run(), job.number if isinstance(job, Job) else job
+        call = run.open_calls().get(number)
+        if call is None or call.constraint != OBJECTIVE:
+            raise InputError(f"Job {number!r} is not open. Tell each job from ask() once.")
+        answer = np.ravel(values)
+        if answer.dtype.kind not in "fiu" or answer.shape != (len(call.u),):
+            raise InputError(
+                f"values must be {len(call.u)} real number(s) for job {number}, not {values!r:.60}."
+            )
+        failed = ~np.isfinite(answer)
+        run.record(
+            number,
+            np.where(failed, np.nan, answer),
+            "It was told as not finite." * bool(failed.any()),
+        )
+
+    def result(self) -> OptimizationResult:
+        """Return the result of a search that has ended, and write it to the store."""
+        if not self._is_closed and (jobs := self.ask()):
+            raise InputError(f"The search has not ended: {len(jobs)} job(s) are open.")
+        result = self._open_run().result()
+        self._run.save(result)
+        return result
+
+    def close(self) -> None:
+        """Release the store."""
+        self._is_closed = True
+        self._run.close()
+
+    def _open_run(self) -> Run:
+        if self._is_closed:
+            raise InputError(
+                "This AskTell is closed. Make another with the same store to carry on."
+            )
+        return self._run

@@ -1,0 +1,110 @@
+"""Checkpoints: an HDF5 snapshot, with later evaluations appended past its end.
+
+HDF5 readers ignore what follows their data, so the file opens at every moment. An appended record
+has a checksum, and a torn one is dropped. Snapshots replace the file whole, and are spaced so that
+their cost stays in proportion to the run's length.
+"""
+
+import os
+import secrets
+import struct
+import time
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from structopt.core.checkpoints import Checkpoint
+from structopt.storage.atomic import write_atomically
+from structopt.storage.entries import Entry
+from structopt.storage.layout import image_of
+
+_FRAME = struct.Struct("<QI")  # the length of a record, and its checksum
+_HEAD = struct.Struct("<7q")  # number, replicate, and the sizes of the parts
+_SECONDS_A_SYNC, _SECONDS_A_SNAPSHOT, _SNAPSHOT_SHARE = 1.0, 10.0, 0.01
+
+
+class Journal:
+    """Writes a run's evaluations as they come. The file is first touched by `snapshot`."""
+
+    def __init__(self, path: Path, checkpoint: Callable[[], Checkpoint]) -> None:
+        self._path, self._checkpoint = path, checkpoint
+        self._descriptor: int | None = None
+        self._next_sync = self._next_snapshot = 0.0
+
+    @property
+    def is_open(self) -> bool:
+        """Whether a snapshot has been written."""
+        return self._descriptor is not None
+
+    def snapshot(self) -> None:
+        """Write everything so far as plain HDF5."""
+        start, marker = time.monotonic(), secrets.token_bytes(16)
+        content = image_of(self._checkpoint(), journal=marker.hex()) + marker
+        self.close()
+        write_atomically(self._path, content)
+        self._descriptor = os.open(
+            self._path, os.O_WRONLY | os.O_APPEND | getattr(os, "O_BINARY", 0)
+        )
+        now = time.monotonic()
+        self._next_snapshot = now + max(_SECONDS_A_SNAPSHOT, (now - start) / _SNAPSHOT_SHARE)
+
+    def append(self, entry: Entry) -> None:
+        """Add one evaluation. It is safe from a kill at once, and from a power cut soon after."""
+        assert self._descriptor is not None
+        record, now = memoryview(_encode(entry)), time.monotonic()
+        try:
+            while record:
+                record = record[os.write(self._descriptor, record) :]
+            if now >= self._next_sync:
+                os.fsync(self._descriptor)
+                self._next_sync = now + _SECONDS_A_SYNC
+        except OSError as error:
+            reason = f"{error.strerror}. The work so far is kept: mend that, and run it again"
+            raise OSError(error.errno, reason, str(self._path)) from error
+        if now >= self._next_snapshot:
+            self.snapshot()
+
+    def close(self) -> None:
+        """Stop appending."""
+        if self._descriptor is not None:
+            descriptor, self._descriptor = self._descriptor, None
+            os.close(descriptor)
+
+
+def appended(content: bytes, marker: str) -> Iterator[Entry]:
+    """Yield the whole records that follow the snapshot in a file's `content`."""
+    start = content.find(bytes.fromhex(marker))
+    position = start + len(marker) // 2
+    while start >= 0 and position + _FRAME.size <= len(content):
+        length, checksum = _FRAME.unpack_from(content, position)
+        position += _FRAME.size + length
+        body = content[position - length : position]
+        if length < _HEAD.size or len(body) < length or zlib.crc32(body) != checksum:
+            return
+        yield _decode(body)
+
+
+def _encode(entry: Entry) -> bytes:
+    sizes = (len(entry.x), *entry.u.shape, len(entry.limits), entry.answer.size)
+    numbers = np.concatenate([entry.x, entry.u.ravel(), entry.limits, entry.answer.ravel()])
+    body = _HEAD.pack(entry.number, entry.replicate, *sizes) + numbers.astype("<f8").tobytes()
+    body += entry.error.encode(errors="backslashreplace")
+    return _FRAME.pack(len(body), zlib.crc32(body)) + body
+
+
+def _decode(body: bytes) -> Entry:
+    number, replicate, n, m, d, k, size = _HEAD.unpack_from(body)
+    numbers = np.frombuffer(body, "<f8", n + m * d + k + size, _HEAD.size)
+    x, u, limits, answer = np.split(numbers, np.cumsum([n, m * d, k]))
+    error = body[_HEAD.size + numbers.nbytes :].decode()
+    return Entry(
+        number,
+        x,
+        u.reshape(m, d),
+        tuple(map(int, limits)),
+        replicate,
+        answer.reshape(2, -1) if k else answer,
+        error,
+    )

@@ -1,0 +1,177 @@
+import errno
+import os
+import random
+import subprocess
+import sys
+
+import h5py
+import killable
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from structopt import (
+    AskTell,
+    Checkpoint,
+    EvaluationError,
+    InputError,
+    Interrupted,
+    OverwriteError,
+    Problem,
+    load,
+    optimize,
+)
+from structopt.optimizers import GBNM, SEGO
+from structopt.storage import locks
+from structopt.storage.layout import same
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX")
+
+
+def bowl(x):
+    return (x[0] - 1) ** 2 + abs(x[1])
+
+
+def run(
+    objective=bowl, optimizer=None, budget=40, rng=0, bounds=((-2, 3),) * 2, store="a.h5", **options
+):
+    return optimize(Problem(objective, bounds), optimizer or GBNM(), budget, rng, store, **options)
+
+
+def after(count, action):
+    calls = []
+
+    def objective(x):
+        calls.append(x)
+        if len(calls) == count + 1:
+            action()
+        return bowl(x)
+
+    return objective
+
+
+def raising(error):
+    def action(*_):
+        raise error
+
+    return action
+
+
+@posix
+@pytest.mark.parametrize("method", killable.METHODS)
+def test_killed_runs_resume_to_the_unbroken_result(method, tmp_path):
+    assert killable.kill_and_resume(method, tmp_path, 2, random.Random(method)) > 0
+
+
+def test_ctrl_c_keeps_and_shows_the_best_so_far(here):
+    with pytest.raises(Interrupted, match="after 15 of 40") as caught:
+        run(after(15, raising(KeyboardInterrupt)))
+    kept = load("a.h5")
+    assert same(
+        kept, caught.value.checkpoint
+    ) and kept.value == kept.evaluations.value.min() == bowl(kept.x)
+    assert same(run(rng=None).evaluations, run(store=None).evaluations) and os.listdir() == ["a.h5"]
+
+
+def test_a_finished_study_costs_nothing_and_a_larger_budget_goes_on(here):
+    first, calls = run(), []
+    counted = lambda x: calls.append(x) or bowl(x)  # noqa: E731
+    run(counted)
+    calls.clear()
+    assert same(run(counted).designs, first.designs) and not calls
+    longer = run(counted, budget=90)
+    assert (
+        len(calls) == 50 and longer.value <= first.value and same(run(counted, budget=90), longer)
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"rng": 1}, "seed was 0"),
+        ({"bounds": [(-2, 4)] * 2}, "bounds was"),
+        ({"optimizer": GBNM(window=0.1)}, "window was 0.01"),
+        ({"optimizer": SEGO()}, "method was 'GBNM'"),
+        ({"budget": 30}, "may only grow"),
+        ({"objective": lambda x: bowl(x) + 1}, "the objective gave"),
+    ],
+)
+def test_another_run_is_refused_and_the_file_untouched(here, change, words):
+    run()
+    before = (here / "a.h5").read_bytes()
+    with pytest.raises(OverwriteError, match=words):
+        run(**change)
+    assert (here / "a.h5").read_bytes() == before
+    assert run(**change, overwrite=True).n_evaluations
+
+
+@given(st.integers(0, 1500), st.binary(max_size=40))
+def test_a_torn_tail_loses_only_itself(tmp_path_factory, cut, garbage):
+    store, seen = tmp_path_factory.mktemp("torn") / "a.h5", []
+    whole = run(after(20, lambda: seen.append(store.read_bytes())), store=store)
+    store.write_bytes(seen[0][: len(seen[0]) - cut] + garbage)
+    assert 20 - cut // 92 - 1 <= load(store).n_evaluations <= 20
+    assert same(run(store=store).evaluations, whole.evaluations)
+
+
+@pytest.mark.parametrize("has_locks", [True, False])
+def test_readers_are_welcome_and_writers_refused(here, monkeypatch, has_locks):
+    if not has_locks:
+        monkeypatch.setattr(locks, "_lock", raising(OSError(errno.ENOLCK, "No locks available")))
+    other = "from structopt.storage import locks; import pathlib\n"
+    other += (
+        "def no(_): raise OSError(37, '')\nlocks._lock = no\n" * (not has_locks)
+        + "locks.WriterLock(pathlib.Path('a.h5'))"
+    )
+    readers = []
+
+    def meanwhile():
+        readers.append(h5py.File("a.h5"))
+        assert isinstance(load("a.h5"), Checkpoint) and load("a.h5").n_evaluations == 9
+        with pytest.raises(OverwriteError, match="being written"):
+            run()
+        assert (
+            "being written"
+            in subprocess.run([sys.executable, "-c", other], capture_output=True, text=True).stderr
+        )
+
+    (here / "a.h5.lock").write_text(f"{locks.socket.gethostname()} 99999999")  # of a dead run
+    assert run(after(9, meanwhile)).n_evaluations == 40 and readers[0].attrs["kind"] == "checkpoint"
+
+
+@posix
+def test_a_full_disk_leaves_a_file_that_resumes(here):
+    import resource
+
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+
+    def fill():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (os.path.getsize("a.h5") + 500, limits[1]))
+
+    try:
+        with pytest.raises(OSError, match="kept"):
+            run(after(10, fill))
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert load("a.h5").n_evaluations >= 15 and same(run().evaluations, run(store=None).evaluations)
+
+
+def test_a_failure_stops_with_its_point_and_is_tried_again(here):
+    with pytest.raises(EvaluationError, match=r"ValueError at x = \[.*mesh.*continue") as caught:
+        run(after(12, raising(ValueError("mesh"))))
+    assert isinstance(caught.value.__cause__, ValueError)
+    assert load("a.h5").n_evaluations == 12 and "mesh" in load("a.h5").failures.message[0]
+    assert run().n_failures == 0
+
+
+def test_ask_and_tell_across_processes_gives_what_optimize_gives(here):
+    problem, result = Problem(None, [(-2, 3)] * 2), None
+    while result is None:
+        with AskTell(problem, GBNM(), 12, 0, "a.h5") as session:
+            if jobs := session.ask():
+                session.tell(jobs[-1], bowl(jobs[-1].x))
+                with pytest.raises(InputError, match="not open"):
+                    session.tell(jobs[-1], 0.0)
+            else:
+                result = session.result()
+    assert same(result.evaluations, run(budget=12, store=None).evaluations)
