@@ -3,6 +3,16 @@
 import numpy as np
 
 
+def module_or_skip():
+    import pytest
+
+    try:
+        import openseespy.opensees as ops
+    except (ImportError, RuntimeError):  # the second, if the system has no BLAS
+        pytest.skip("needs openseespy")
+    return ops
+
+
 def displacements(ops, mass, stiffness, damping, acceleration, dt, device=None, substeps=1):
     """Return (n_steps, n_floors). `device` is (stiffness, drift at yield), elastic-plastic."""
     build(ops, mass, stiffness, damping, acceleration, dt, device)

@@ -4,6 +4,7 @@ import re
 import runpy
 from pathlib import Path
 
+import opensees_frames
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -25,5 +26,7 @@ def test_a_pages_blocks_run_in_order(page, here):
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
 def test_examples_run(script, here, capsys):
+    if "openseespy" in script.read_text():
+        opensees_frames.module_or_skip()
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out

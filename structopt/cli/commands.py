@@ -16,12 +16,16 @@ from structopt.studies.source import bundled_names, find_study, template
 def run_command(arguments: Namespace) -> int:
     """Run a study."""
     from structopt.reporting.gallery import save_figures
+    from structopt.running.pools import executor_for
     from structopt.studies.run import run_study
 
     source = find_study(arguments.study)
     output = checks.file_path("--output", arguments.output or f"{source.path.stem}.h5")
     _keep_apart(output, source.path)
-    result = run_study(arguments.study, arguments.seed, output, overwrite=arguments.force)
+    with executor_for(arguments.workers, arguments.scheduler) as executor:
+        result = run_study(
+            arguments.study, arguments.seed, output, executor, overwrite=arguments.force
+        )
     pictures = [] if arguments.no_figures else save_figures(result, output)
     _print_result(result, [output, *pictures], arguments.json)
     return 0 if getattr(result, "feasible", True) else 1
@@ -70,6 +74,18 @@ def export_command(arguments: Namespace) -> None:
     _keep_apart(checks.file_path("--output", arguments.output), Path(arguments.file))
     write_csv(columns, arguments.output, overwrite=arguments.force)
     print(f"Wrote {len(columns[0][1])} rows to {arguments.output}.")
+
+
+def report_command(arguments: Namespace) -> None:
+    """Write the HTML page."""
+    from structopt.reporting import write_report
+    from structopt.storage.files import load
+
+    result, source = load(arguments.file), Path(arguments.file)
+    output = checks.file_path("--output", arguments.output or source.with_suffix(".html"))
+    _keep_apart(output, source)
+    write_report(result, output, overwrite=arguments.force)
+    print(f"Wrote {output}.")
 
 
 def verify_command(arguments: Namespace) -> int:
@@ -121,7 +137,9 @@ def _print_result(result: Any, files: list[Path], as_json: bool) -> None:
     from structopt.reporting.summary import summary
 
     if as_json:
-        print(to_json(vars(result) | {"files": [str(path) for path in files]}))
+        names = ("x", "value", "n_evaluations", "converged", "message")  # derived, in a checkpoint
+        progress = {name: getattr(result, name) for name in names if hasattr(result, name)}
+        print(to_json(vars(result) | progress | {"files": [str(path) for path in files]}))
     else:
         print(
             summary(result), Section("Files", [[str(path)] for path in files]).as_text(), sep="\n\n"

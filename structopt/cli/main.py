@@ -35,8 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (StructoptError, OSError, MemoryError) as error:
         print(f"structopt: {error or 'out of memory'}", file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
-        print("structopt: interrupted.", file=sys.stderr)
+    except KeyboardInterrupt as interruption:
+        print(f"structopt: interrupted.{interruption}", file=sys.stderr)
         return 130
     finally:
         log.removeHandler(handler)
@@ -63,13 +63,19 @@ def _parser() -> argparse.ArgumentParser:
             )
         return sub
 
-    run = command("run", "run a study, and write its result and figures", json=True, force=True)
+    run = command(
+        "run", "run or resume a study, and write its result and figures", json=True, force=True
+    )
     run.add_argument("study", metavar="STUDY", help="a TOML file, or a bundled study's name")
     run.add_argument(
         "-o", "--output", metavar="FILE.h5", help="by default, the study's name with .h5"
     )
     run.add_argument("--seed", type=_count, metavar="N", help="by default the study's own, or 0")
     run.add_argument("--no-figures", action="store_true", help="draw no figures")
+
+    where = run.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=_count, metavar="N", help="evaluate on N local processes")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="evaluate on a Dask cluster")
 
     command("list", "list the bundled studies and the checks")
 
@@ -89,6 +95,12 @@ def _parser() -> argparse.ArgumentParser:
         "--table",
         metavar="NAME",
         help="such as designs, stages, evaluations or curve",
+    )
+
+    report = command("report", "write a stored result as one HTML page", force=True)
+    report.add_argument("file", metavar="FILE.h5")
+    report.add_argument(
+        "-o", "--output", metavar="FILE.html", help="by default, its name with .html"
     )
 
     verify = command("verify", "compare with published tables; exit 1 on a miss", json=True)

@@ -15,6 +15,7 @@ _BULKY = (
     "stages",
     "constraint_evaluations",
     "text",
+    "definition",
     "frequency_response",
     "earthquake",
     "curve",

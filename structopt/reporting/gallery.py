@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from structopt.core.checkpoints import Checkpoint
+from structopt.core.designs import DesignSet
 from structopt.core.errors import InputError
 from structopt.core.estimates import ReliabilityResult
 from structopt.core.fronts import Front
@@ -36,6 +38,8 @@ def figures(result: Any) -> dict[str, Any]:
         return _of_record(result)
     if isinstance(result, TimeHistory):
         return _of_history(result)
+    if isinstance(result, Checkpoint | DesignSet):
+        return {}
     drawn = {}
     if isinstance(result, OptimizationResult):
         drawn = _of_optimization(result)
@@ -75,6 +79,8 @@ def _is_free(path: Path) -> bool:
 
 def _of_optimization(result: OptimizationResult) -> dict[str, Any]:
     table, stages = result.stage_table, result.stages
+    if np.isnan(result.value):
+        return {}
     if table and stages:
         drawn = {
             "stages": design_figures.stages(result, stages),

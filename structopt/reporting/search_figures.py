@@ -16,6 +16,9 @@ def surface(result: OptimizationResult) -> Any:
     problem, record = result.problem, result.evaluations
     points, groups, counts = np.unique(record.x, axis=0, return_inverse=True, return_counts=True)
     means = np.bincount(groups.ravel(), record.value) / counts
+    points, means = points[~np.isnan(means)], means[~np.isnan(means)]
+    if not len(means):  # every design lost some samples
+        points, means = result.x[None], np.array([result.value])
     kept = spread_out((points - problem.bounds[:, 0]) / np.ptp(problem.bounds, axis=1))
     model = Kriging(nugget=True).fit(points[kept], means[kept])
     mesh, grid = plane(result)
@@ -53,9 +56,10 @@ def convergence(result: OptimizationResult) -> Any:
     """Draw the estimate at the best design, against the evaluations spent."""
     figure, axes = new_figure(f"Convergence of {result.method}")
     history = result.history
+    shown = np.where(np.abs(history.value) < 1e29, history.value, np.nan)  # not for a failure
     axes.step(
         history.n_evaluations,
-        history.value,
+        shown,
         ".-",
         where="post",
         label="estimate at the best design so far",

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from structopt.core.checkpoints import Checkpoint
 from structopt.core.designs import DesignSet
 from structopt.core.estimates import ReliabilityResult, beta_of
 from structopt.core.fronts import Front
@@ -27,6 +28,11 @@ def sections(result: Any) -> list[Section]:
     """Return the parts of the summary."""
     if isinstance(result, DesignSet):
         return [Section(repr(result), notes=["structopt export writes it as CSV."])]
+    if isinstance(result, Checkpoint):
+        return [
+            result._section(),
+            *[Section("Warnings", notes=warnings(result))] * bool(result.failures),
+        ]
     study, parts = result.study, []
     if isinstance(result, OptimizationResult):
         parts.append(_design(result))
@@ -51,7 +57,7 @@ def sections(result: Any) -> list[Section]:
     parts.append(
         Section(
             f"{result.method}{seed}: {result.n_evaluations} evaluations, {state}",
-            notes=[result.message],
+            notes=[result.message] * result.converged,
         )
     )
     doubts = warnings(result)
@@ -61,6 +67,10 @@ def sections(result: Any) -> list[Section]:
 def warnings(result: Any) -> list[str]:
     """Return what should give a reader pause."""
     study, found = result.study, []
+    if failures := getattr(result, "failures", None):
+        found.append(f"{len(failures.x)} evaluation(s) failed. The first: {failures.message[0]}")
+    if not result.converged and not isinstance(result, Checkpoint):
+        found.append(f"Not converged. {result.message}")
     if isinstance(result, OptimizationResult):
         problem = result.problem
         for name, value, (lower, upper) in zip(

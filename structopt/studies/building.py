@@ -27,7 +27,7 @@ class Building:
     """A shear frame with its dampers, as a function of the design and the random factors."""
 
     def __init__(self, study: Table, unknowns: Unknowns) -> None:
-        table = study.table("building").allow(*_KEYS)
+        table = study.table("building").allow(*_KEYS, "table")
         self.n_floors = floors = table.whole("floors", most=MAX_FLOORS)
         self._mass = unknowns.read(table, "mass", "kg", size=floors)
         self._stiffness = unknowns.read(table, "stiffness", "N/m", size=floors)

@@ -81,7 +81,7 @@ class EarthquakeModel:
             function, **{size: analysis.whole("samples", default)}, **given
         )
         self._analysis = analysis
-        self._fixed_frame = functools.lru_cache(2)(lambda x: self.building.frame(np.array(x)))
+        self._last: tuple[Array, Any] | None = None
 
     def limit_state(self, x: Array, u: Array, limits: Sequence[Limit] = ()) -> Array:
         """Return what the estimator takes, for `limits` in series; by default for all."""
@@ -105,10 +105,12 @@ class EarthquakeModel:
         peaks = peak_response(*self._frame_and_record(x, u), [k.response.quantity for k in limits])
         return 1 - np.stack([limit.ratio(peaks, x, u).max(axis=1) for limit in limits], axis=1)
 
-    def analyse(self, x: Array, seed: int) -> ReliabilityResult:
+    def analyse(self, x: Array, seed: int, executor: Any = None) -> ReliabilityResult:
         """Estimate the probability that one event breaks any limit."""
         with self._analysis.blamed():
-            return self.estimator(functools.partial(self.limit_state, x), self.inputs, rng=seed)
+            return self.estimator(
+                functools.partial(self.limit_state, x), self.inputs, rng=seed, executor=executor
+            )
 
     def describe(self, x: Array, seed: int, failures: Array | None = None) -> dict[str, Any]:
         """Return what the summary and figures show: the frame, and one earthquake."""
@@ -138,9 +140,12 @@ class EarthquakeModel:
     def _frame_and_record(self, x: Array, u: Array) -> tuple[Any, Record]:
         motion = self._motion(x, u) if self._fixed_motion is None else self._fixed_motion
         record = motion.record(u[..., self._n_factors :])
-        return self.building.frame(x, u) if self.building.is_random else self._fixed_frame(
-            tuple(x)
-        ), record
+        if self.building.is_random:
+            return self.building.frame(x, u), record
+        last = self._last  # the same object again reuses its stepping matrices
+        if last is None or not np.array_equal(last[0], x):
+            last = self._last = (x.copy(), self.building.frame(x))
+        return last[1], record
 
 
 Motion = Callable[[Array, Array | None], SimulatedMotion]

@@ -35,7 +35,7 @@ class Design(NamedTuple):
     describe: Callable[[Array], dict[str, Any]] = lambda _: {}
 
 
-def plan_frame(study: Table, seed: int) -> Design | Callable[[], Any]:
+def plan_frame(study: Table, seed: int) -> Design | Callable[[Any], Any]:
     """Check the study, and return its problem; or its analysis, if there is nothing to design."""
     needs_histories = (
         "device" in study or study.table("ground_motion").get("model", "") == "point-source"
@@ -45,7 +45,7 @@ def plan_frame(study: Table, seed: int) -> Design | Callable[[], Any]:
     model = StationaryModel(study) if stationary else EarthquakeModel(study)
     targets = read_targets(study, model.limits)
     if not model.unknowns.names:
-        return lambda: _analyse(model, seed)
+        return lambda executor: _analyse(model, seed, executor)
 
     def describe(x: Array) -> dict[str, Any]:
         return (
@@ -67,10 +67,10 @@ def plan_frame(study: Table, seed: int) -> Design | Callable[[], Any]:
     return Design(design_problem(model, study.choice("goal", GOALS, GOALS[0]), seed), describe)
 
 
-def _analyse(model: StationaryModel | EarthquakeModel, seed: int) -> Any:
+def _analyse(model: StationaryModel | EarthquakeModel, seed: int, executor: Any) -> Any:
     if isinstance(model, StationaryModel):
         return analyse(model, seed)
-    result = model.analyse(np.empty(0), seed)
+    result = model.analyse(np.empty(0), seed, executor)
     return dataclasses.replace(
         result, study=model.describe(np.empty(0), seed, result.failure_samples)
     )

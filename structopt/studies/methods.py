@@ -7,7 +7,9 @@ from structopt import optimizers
 from structopt.core.protocol import Optimizer
 from structopt.studies.table import Table
 
-_METHODS: dict[str, Any] = {name.lower(): getattr(optimizers, name) for name in optimizers.__all__}
+_METHODS: dict[str, Any] = {
+    name.lower(): value for name, value in vars(optimizers).items() if hasattr(value, "start")
+}
 
 
 def read_optimizer(

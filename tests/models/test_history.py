@@ -104,10 +104,7 @@ def test_devices_follow_equation_24_to_second_order(general, integrated):
 @both_kernels
 @pytest.mark.parametrize("device", [None, (9e7, 0.004)], ids=["linear", "elastic-plastic"])
 def test_opensees_agrees(general, device):
-    try:
-        import openseespy.opensees as ops
-    except (ImportError, RuntimeError):
-        pytest.skip("needs openseespy")
+    ops = opensees_frames.module_or_skip()
     record = Record(np.append(0, QUAKE.acceleration), QUAKE.dt)
     frame = frame_of(general).with_devices(*device, device[1]) if device else frame_of(general)
     expected = opensees_frames.displacements(

@@ -138,6 +138,7 @@ def _g06_once(best: float, seed: int) -> list[float]:
     )
 
     def counted(x: Array) -> float:
+        assert problem.objective is not None
         values.append(problem.objective(x))
         return values[-1]
 

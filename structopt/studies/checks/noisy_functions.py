@@ -115,7 +115,7 @@ def compare(runs: int) -> Verdict:
 def _run_once(case: tuple[str, float, int, float], seed: int) -> list[float]:
     name, std, budget, target = case
     problem = noisy_problem(name, std)
-    assert problem.inputs is not None
+    assert problem.inputs is not None and problem.objective is not None
     samples = problem.inputs.sample(8192, rng=2**40, method="sobol")
     methods = (
         SEGO.paper(),

@@ -1,0 +1,125 @@
+"""One self-contained HTML page for a result."""
+
+import base64
+import html
+import io
+from typing import Any
+
+from structopt.core.checks import FilePath
+from structopt.core.sections import Section
+from structopt.reporting.gallery import figures
+from structopt.reporting.summary import sections, title
+from structopt.storage.atomic import check_writable, write_atomically
+from structopt.storage.tables import result_columns
+
+_MARK = '<meta name="generator" content="structopt">'
+_MAX_ROWS = 200
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff;
+  max-width: 64rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
+h2 { font-size: 1.15rem; margin: 1.8rem 0 .4rem; border-bottom: 1px solid #d0d7de; }
+section { overflow-x: auto; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal; }
+th, td { text-align: left; padding: .15rem 1.2rem .15rem .4rem; }
+tbody tr:nth-child(odd) { background: #f6f8fa; }
+.warning { background: #fff8c5; border-left: 4px solid #d4a72c; padding: .1rem 1rem; }
+.figures { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 26rem), 1fr));
+  gap: 1rem; align-items: start; }
+img { width: 100%; break-inside: avoid; }
+pre { background: #f6f8fa; padding: 1rem; white-space: pre-wrap; }
+"""
+
+
+def write_report(result: Any, path: FilePath, *, overwrite: bool = False) -> None:
+    """Write a page with the problem, the result, its warnings, figures and design table.
+
+    Parameters
+    ----------
+    result
+        From `optimize`, `run_study`, `load` or a reliability method.
+    path : str or path
+    overwrite : bool
+        Whether a file that is not a report of the same title may be replaced.
+    """
+    target, name = check_writable(path, overwrite=True), html.escape(title(result))
+    head = (
+        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">{_MARK}<title>{name}</title>'
+    )
+    ours = target.exists() and target.read_bytes().startswith(head.encode(errors="replace"))
+    check_writable(target, overwrite=overwrite or ours)
+
+    parts = sections(result)
+    body = [
+        f'<div class="warning">{part.as_html()}</div>' for part in parts if part.title == "Warnings"
+    ]
+    body += [part.as_html() for part in (*parts, *_problem(result)) if part.title != "Warnings"]
+    if images := [_image(label, figure) for label, figure in figures(result).items()]:
+        body.append(f'<h2>Figures</h2><div class="figures">{"".join(images)}</div>')
+    body += [part.as_html() for part in _details(result)]
+    if text := getattr(result, "study", {}).get("text"):
+        body.append(f"<h2>Study file</h2><pre>{html.escape(text)}</pre>")
+    page = (
+        f'{head}<meta name="viewport" content="width=device-width"><style>{_STYLE}</style></head>'
+    )
+    page += "\n".join([f"<body><h1>{name}</h1>", *body, "</body></html>\n"])
+    write_atomically(target, page.encode(errors="replace"))
+
+
+def _image(label: str, figure: Any) -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", metadata={"Software": None})
+    data = base64.b64encode(image.getvalue()).decode()
+    return f'<img alt="{label}" src="data:image/png;base64,{data}">'
+
+
+def _problem(result: Any) -> list[Section]:
+    problem = getattr(result, "problem", None)
+    if problem is None:
+        return []
+    rows = [["maximise" if problem.maximize else "minimise", problem.objective_name]]
+    rows += [
+        [label, f"{low:.5g} to {high:.5g}"]
+        for label, (low, high) in zip(problem.labels, problem.bounds, strict=True)
+    ]
+    rows += [
+        [name, f"at most {limit:.5g}"]
+        for name, limit in zip(problem.constraint_names, problem.constraint_limits, strict=True)
+    ]
+    rows += [["estimator", text] for text in problem.estimators]
+    laws: dict[str, list[str]] = {}
+    for name, law in zip(problem.input_names, problem.input_distributions, strict=True):
+        laws.setdefault(law, []).append(name)
+    rows += [
+        [", ".join(names) if len(names) < 4 else f"{names[0]} and {len(names) - 1} more", law]
+        for law, names in laws.items()
+    ]
+    return [Section("Problem", rows[:_MAX_ROWS])]
+
+
+def _details(result: Any) -> list[Section]:
+    parts = []
+    designs = getattr(result, "designs", result if hasattr(result, "within_limits") else None)
+    if designs is not None:
+        names, columns = zip(*result_columns(result, "designs"), strict=True)
+        order = designs._costs.argsort(kind="stable")[:_MAX_ROWS]
+        rows = [[_cell(column[i]) for column in columns] for i in order]
+        notes = [f"These are the best {len(rows)} of {len(designs)}."] * (len(rows) < len(designs))
+        parts.append(Section("Designs, best first", rows, names, notes))
+    for heading in ("settings", "versions"):
+        if values := getattr(result, heading, None):
+            parts.append(
+                Section(
+                    heading.capitalize(), notes=[", ".join(f"{k} {v}" for k, v in values.items())]
+                )
+            )
+    return parts
+
+
+def _cell(value: Any) -> str:
+    return (
+        ("no", "yes")[int(value)]
+        if value.dtype == bool
+        else ""
+        if value != value
+        else f"{value:.5g}"
+    )
