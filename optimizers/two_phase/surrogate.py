@@ -19,15 +19,20 @@ if TYPE_CHECKING:
 _SURE = 3.0  # deviations from the limit at which a prediction's side is not in doubt
 _TUNING_POINTS = 120
 _HULL_POINTS = 4  # times the support
+# A population at a bound or in a corner is always just outside the hull of those before it.
+_HULL_SLACK = 0.1
 
 
-def in_hull(point: Array, corners: Array) -> bool:
-    """Return whether `point` is a convex combination of `corners`, which may be degenerate."""
+def in_hull(point: Array, corners: Array, slack: float = 1e-7) -> bool:
+    """Return whether `point` is a convex combination of `corners`, which may be degenerate.
+
+    It may be outside by `slack` times their reach.
+    """
     offsets = corners - point
     offsets = offsets / (np.abs(offsets).max() or 1)
     system = np.vstack([offsets.T, np.ones(len(corners))])
     try:
-        return bool(nnls(system, np.append(0 * point, 1), maxiter=50 * len(corners))[1] < 1e-7)
+        return bool(nnls(system, np.append(0 * point, 1), maxiter=50 * len(corners))[1] < slack)
     except RuntimeError:
         return False
 
@@ -101,7 +106,7 @@ class AdaptiveSurrogate:
         )
         for i in np.flatnonzero(accepted):
             accepted[i] = in_hull(
-                points[i], database.points[order[i, : _HULL_POINTS * self._n_support]]
+                points[i], database.points[order[i, : _HULL_POINTS * self._n_support]], _HULL_SLACK
             )
         return mean, accepted
 
