@@ -15,9 +15,9 @@ from structopt.core.checks import Array
 from structopt.core.errors import InputError
 from structopt.core.threads import serial_blas
 from structopt.surrogates.correlation import KERNELS, cross_correlation
+from structopt.surrogates.data import MAX_POINTS, checked_data, checked_points
 from structopt.surrogates.likelihood import Likelihood, Observations, Posterior
 
-MAX_POINTS = 5000
 MAX_GAPS = 250_000_000  # pairs of points times variables
 _SAME_POINT = 1e-8
 _GRID = 2.0**-34
@@ -71,13 +71,7 @@ class Kriging:
         noise_variance : array_like, shape () or (n,), optional
             Known variance of each response's error, in the units of `y` squared.
         """
-        points, values = checks.real_array("x", x), checks.real_array("y", y)
-        points = points[:, None] if points.ndim == 1 else points
-        values = values[:, 0] if values.shape[1:] == (1,) else values
-        if points.ndim != 2 or not points.size or values.shape != points.shape[:1]:
-            raise InputError(
-                f"x must have shape (n, d) and y shape (n,), not {points.shape} and {values.shape}."
-            )
+        points, values = checked_data(x, y)
         noise = None
         if noise_variance is not None:
             noise = checks.real_array("noise_variance", noise_variance, "non-negative")
@@ -100,12 +94,8 @@ class Kriging:
         -------
         mean, std : ndarray, shape (m,)
         """
-        model, dimension = self._posterior, len(self._origin)
-        points = checks.real_array("x", x)
-        if points.ndim < 2:
-            points = points.reshape(-1, 1) if dimension == 1 else points.reshape(1, -1)
-        if points.shape[1:] != (dimension,):
-            raise InputError(f"x must have shape (m, {dimension}), not {points.shape}.")
+        model = self._posterior
+        points = checked_points(x, len(self._origin))
         scaled = (points - self._origin) * self._stretch
         mean, variance = np.empty((2, len(points)))
         chunk = 1 + 1_000_000 // len(self._x)

@@ -1,7 +1,9 @@
 """Sampling plans in the unit box."""
 
+from collections.abc import Callable
+
 import numpy as np
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist, pdist
 
 from structopt.core import checks
 from structopt.core.checks import Array
@@ -33,3 +35,43 @@ def latin_hypercube(n_points: int, n_variables: int, rng: Seed = None, *, tries:
         engine.random(n_points) for _ in range(checks.whole_number("tries", tries, most=10_000))
     )
     return max(plans, key=lambda plan: pdist(plan).min(initial=np.inf))
+
+
+def optimized_latin_hypercube(n_points: int, n_variables: int, rng: Seed = None) -> Array:
+    """Return a Latin hypercube improved by swaps, on Morris and Mitchell's maximin criterion.
+
+    The parameters and the result are those of `latin_hypercube`.
+    """
+    stream = generator(rng)
+    plan = latin_hypercube(n_points, n_variables, stream, tries=1)
+    if min(len(plan) - 1, plan.shape[1]) < 2:
+        return plan
+
+    def crowding(pair: Array) -> float:
+        squares = cdist(plan[pair], plan, "sqeuclidean")
+        return float(np.sum(squares[squares > 0] ** -5.0))
+
+    for _ in range(min(20 * plan.size, 20_000)):
+        pair, column = stream.choice(len(plan), 2, replace=False), stream.integers(plan.shape[1])
+        before = crowding(pair)
+        plan[pair, column] = plan[pair[::-1], column]
+        if crowding(pair) > before:
+            plan[pair, column] = plan[pair[::-1], column]
+    return plan
+
+
+def hammersley(n_points: int, n_variables: int) -> Array:
+    """Return the Hammersley points, shape (n_points, n_variables). Nothing in them is random."""
+    from scipy.stats import qmc
+
+    n_points = checks.whole_number("n_points", n_points, most=10_000_000)
+    n_variables = checks.whole_number("n_variables", n_variables, most=1000)
+    others = qmc.Halton(n_variables, scramble=False).random(n_points)[:, :-1]
+    return np.column_stack([np.arange(n_points) / n_points, others])
+
+
+PLANS: dict[str, Callable[[int, int, np.random.Generator], Array]] = {
+    "latin": latin_hypercube,
+    "optimized-latin": optimized_latin_hypercube,
+    "hammersley": lambda n_points, n_variables, _: hammersley(n_points, n_variables),
+}

@@ -1,0 +1,92 @@
+"""Gaussian radial basis functions, with the widths of Kitayama and Yamazaki."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import cholesky, solve_triangular
+from scipy.spatial.distance import cdist
+
+from structopt.core import checks
+from structopt.core.checks import Array
+from structopt.core.errors import InputError
+from structopt.core.threads import serial_blas
+from structopt.surrogates.data import MAX_POINTS, checked_data, checked_points
+
+
+class RBF:
+    """A Gaussian basis function at each point, as wide as the data are sparse.
+
+    Parameters
+    ----------
+    regularization : float
+        The ridge penalty on the weights of the standardised response.
+    tune : bool
+        Whether to narrow all the widths by the factor that cross-validates best.
+    """
+
+    def __init__(self, regularization: float = 1e-8, *, tune: bool = False) -> None:
+        self.regularization = checks.real_number("regularization", regularization, "positive")
+        self.tune = checks.flag("tune", tune)
+        self._x: Array | None = None
+
+    def fit(self, x: ArrayLike, y: ArrayLike) -> Self:
+        """Fit points (n, d) and responses (n,), and return the model."""
+        points, values = checked_data(x, y)
+        size, dimension = points.shape
+        checks.whole_number("The number of points", size, most=MAX_POINTS)
+        self._origin, extent = points.min(axis=0), np.ptp(points, axis=0)
+        self._extent = np.where(extent > 0, extent, np.inf)
+        self._x = scaled = (points - self._origin) / self._extent
+        squares = cdist(scaled, scaled, "sqeuclidean")
+        reach = np.sqrt(squares.max(axis=1)) + (not squares.any())
+        widths = reach / (np.sqrt(dimension) * max(size - 1, 1) ** (1 / dimension))
+        self._centre, self._spread = values.mean(), values.std()
+        targets = np.column_stack([(values - self._centre) / (self._spread or 1), np.ones(size)])
+        with serial_blas():
+            trials = [
+                self._solve(squares, widths / 2**k, targets) for k in range(5 if self.tune else 1)
+            ]
+            _, self._widths, self._weights = min(trials, key=lambda trial: trial[0])
+            gram = np.exp(-squares / (2 * self._widths.mean() ** 2))
+            self._factor = cholesky(gram + 1e-8 * np.eye(size), lower=True)
+        return self
+
+    def predict(self, x: ArrayLike) -> tuple[Array, Array]:
+        """Return the prediction at points (m, d), and a rough standard deviation, each (m,).
+
+        The deviation is that of a Gaussian process with the mean width and the data's variance.
+        """
+        squares = self._squares(x)
+        with serial_blas():
+            mean = np.exp(-squares / (2 * self._widths**2)) @ self._weights[:, 0]
+            near = solve_triangular(
+                self._factor, np.exp(-squares.T / (2 * self._widths.mean() ** 2)), lower=True
+            )
+        return self._centre + self._spread * mean, self._spread * np.sqrt(
+            np.maximum(1 - np.sum(near**2, axis=0), 0)
+        )
+
+    def density(self, x: ArrayLike) -> Array:
+        """Return Kitayama's density function at points (m, d): 1 at the data, low far from it."""
+        return np.exp(-self._squares(x) / (2 * self._widths**2)) @ self._weights[:, 1]
+
+    def _solve(self, squares: Array, widths: Array, targets: Array) -> tuple[float, Array, Array]:
+        """Return the typical leave-one-out error, the widths, and the ridge weights."""
+        left, singular, right = np.linalg.svd(np.exp(-squares / (2 * widths**2)))
+        parts, damped = left.T @ targets, singular**2 + self.regularization
+        errors = left @ (parts[:, 0] / damped) / (left**2 @ (1 / damped))
+        return (
+            float(np.mean(np.sqrt(np.abs(errors)))),
+            widths,
+            right.T @ ((singular / damped)[:, None] * parts),
+        )
+
+    def _squares(self, x: ArrayLike) -> Array:
+        if self._x is None:
+            raise InputError("This RBF has no data yet. Call fit(x, y) first.")
+        return cdist(
+            (checked_points(x, len(self._origin)) - self._origin) / self._extent,
+            self._x,
+            "sqeuclidean",
+        )
