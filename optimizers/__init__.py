@@ -1,8 +1,28 @@
 """Optimizers: small frozen option objects to pass to `structopt.optimize`."""
 
 from structopt.core.protocol import Budget, Estimate, Outcome, Request, Task
+from structopt.optimizers.baselines import DifferentialEvolution, Direct
+from structopt.optimizers.ego import EGO
+from structopt.optimizers.ei_var import EIVar
 from structopt.optimizers.gbnm.options import GBNM
+from structopt.optimizers.rbf_search import RBFSearch
 from structopt.optimizers.sego.options import SEGO
+from structopt.optimizers.sko import SKO
 from structopt.optimizers.two_phase.options import TwoPhase
 
-__all__ = ["GBNM", "SEGO", "Budget", "Estimate", "Outcome", "Request", "Task", "TwoPhase"]
+__all__ = [
+    "EGO",
+    "GBNM",
+    "SEGO",
+    "SKO",
+    "Budget",
+    "DifferentialEvolution",
+    "Direct",
+    "EIVar",
+    "Estimate",
+    "Outcome",
+    "RBFSearch",
+    "Request",
+    "Task",
+    "TwoPhase",
+]

@@ -30,13 +30,16 @@ def maximise(
     nearby = leaders[rng.integers(len(leaders), size=count)] + radii * rng.standard_normal(
         (count, n)
     )
-    points = np.vstack([leaders, rng.random((count, n)), np.clip(nearby, 0, 1)])
+    points = region.snap(np.vstack([leaders, rng.random((count, n)), np.clip(nearby, 0, 1)]))
     elite, scores = _best_feasible(points, criterion(points), region, 0)
     for radius in np.geomspace(0.1, 0.1 ** (1 + rounds / 4), rounds).clip(1e-6):
         parents, first, second = elite[rng.integers(len(elite), size=(3, count // 2))]
         noise = rng.standard_normal(parents.shape) * 10 ** rng.uniform(-1, 0, (len(parents), 1))
         steps = rng.random((len(parents), 1)) * (first - second) + radius * noise
         children = np.clip(parents + steps, 0, 1)
+        if region.is_discrete.any():  # small steps would never leave a value
+            jumps = region.is_discrete & (rng.random(children.shape) < 1.5 / n)
+            children = region.snap(np.where(jumps, rng.random(children.shape), children))
         points, values = np.vstack([elite, children]), np.concatenate([scores, criterion(children)])
         elite, scores = _best_feasible(points, values, region, len(elite))
     return elite[0], float(scores[0])

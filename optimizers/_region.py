@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from structopt.core.checks import Array
 from structopt.core.protocol import Task
-from structopt.surrogates.plans import latin_hypercube
+from structopt.surrogates.plans import PLANS
 
 _SURVEY = 256
 
@@ -32,6 +32,11 @@ class Region:
             self.anchors = np.clip(
                 around[0] + around[1] * (2 * self.anchors - 1) * rng.random((_SURVEY, 1)), 0, 1
             )
+        self.anchors, self.snap, self.is_discrete = (
+            task.snap(self.anchors),
+            task.snap,
+            task.is_discrete,
+        )
         self.empty = False
         if not task.n_constraints:
             return
@@ -42,15 +47,19 @@ class Region:
         if len(self.anchors) < 8:
             starts = survey[np.argsort(violation, kind="stable")[:12]]
             found = np.vstack([starts, *map(self._project, starts), self._least_violating(starts)])
+            found = self.snap(found)
             violation = self.violation(found)
             self.empty = bool(violation.min() > 0)
             self.anchors = found[[np.argmin(violation)] if self.empty else violation == 0]
 
     def violation(self, points: Array) -> Array:
-        """Return a measure that is 0 at feasible `points` (m, n) and positive elsewhere."""
+        """Return a measure that is 0 at feasible `points` and positive elsewhere.
+
+        Columns after the n variables are ignored.
+        """
         if not self._task.n_constraints:
             return np.zeros(len(points))
-        return self._total(self._task.excess(points))
+        return self._total(self._task.excess(points[:, : self._task.n_variables]))
 
     def repair(self, point: Array, refuge: Array | None = None) -> Array:
         """Return the nearest feasible point, or else the last one on the way from `refuge`."""
@@ -68,7 +77,7 @@ class Region:
 
     def polish(self, merit: Callable[[Array], Array], point: Array) -> Array:
         """Climb a smooth `merit` from a feasible point, into corners that sampling misses."""
-        if not self._task.n_constraints:
+        if not self._task.n_constraints or self.is_discrete.any():
             return point
         level, slopes = _with_slopes(merit, point, 1e-5)
         scale = 10 * np.abs(slopes).max() or 1.0
@@ -78,14 +87,15 @@ class Region:
         found = self.repair(found, point)
         return found if merit(found[None])[0] > level else point
 
-    def plan(self, count: int) -> Array:
-        """Return a Latin hypercube in which far-flung feasible points replace infeasible ones."""
-        plan = latin_hypercube(count, self._task.n_variables, self._rng)
+    def plan(self, count: int, kind: str = "latin") -> Array:
+        """Return a plan in which far-flung feasible points replace infeasible or repeated ones."""
+        plan = self.snap(PLANS[kind](count, self._task.n_variables, self._rng))
+        plan = plan[np.sort(np.unique(plan, axis=0, return_index=True)[1])]
         outside = self.violation(plan) > 0
         chosen = list(plan[~outside])
         pool = self.anchors
         if len(pool) < 3 * count:
-            pool = np.vstack([pool, *map(self.repair, plan[outside])])
+            pool = np.vstack([pool, *map(self.snap, map(self.repair, plan[outside]))])
         while len(chosen) < count:
             gaps = cdist(pool, chosen).min(axis=1) if chosen else np.ones(len(pool))
             if gaps.max() == 0:

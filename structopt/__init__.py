@@ -28,7 +28,7 @@ if _typing.TYPE_CHECKING:
     from structopt.core.fronts import Front
     from structopt.core.inputs import Inputs
     from structopt.core.marginals import gamma, gumbel, lognormal, normal, uniform, weibull
-    from structopt.core.problem import Constraint, Problem
+    from structopt.core.problem import Choices, Constraint, Problem
     from structopt.core.results import OptimizationResult
     from structopt.running.ask_tell import AskTell
     from structopt.running.front import reliability_front
@@ -41,6 +41,7 @@ __version__ = _VERSION
 __all__ = [
     "AskTell",
     "Checkpoint",
+    "Choices",
     "Constraint",
     "DesignSet",
     "EvaluationError",
@@ -76,7 +77,7 @@ _HOMES = {
     "running.front": ("reliability_front",),
     "core.inputs": ("Inputs",),
     "core.marginals": ("gamma", "gumbel", "lognormal", "normal", "uniform", "weibull"),
-    "core.problem": ("Constraint", "Problem"),
+    "core.problem": ("Choices", "Constraint", "Problem"),
     "core.results": ("OptimizationResult",),
     "running.loop": ("optimize",),
     "storage.files": ("load",),

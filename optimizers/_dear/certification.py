@@ -72,7 +72,7 @@ class CertifiedSearch:
         self._costs, self._radius = list(known.values()), 0.15
         while True:
             self._trials.append((yield from self._check(design)))
-            if len(self._trials) == _ROUNDS or budget.remaining < each:
+            if len(self._trials) == _ROUNDS or budget.remaining < each or task.is_discrete.any():
                 break
             point = yield from self._next_point()
             if point is None:

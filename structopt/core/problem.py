@@ -48,6 +48,21 @@ class Constraint:
         checks.flag("expensive", self.expensive)
 
 
+class Choices:
+    """A design variable that takes one of these values, such as sizes from a catalogue.
+
+    Put it among the `bounds`, in the place of a pair.
+    """
+
+    def __init__(self, values: ArrayLike) -> None:
+        self.values = np.unique(checks.real_array("Choices", values))
+        if len(self.values) < 2:
+            raise InputError("Choices needs at least two different values.")
+
+    def __repr__(self) -> str:
+        return f"Choices({self.values.tolist()})"
+
+
 class ProbabilityLimit(ABC):
     """What the loop needs of a `ReliabilityConstraint`."""
 
@@ -86,7 +101,7 @@ class Problem:
         With `inputs`, ``f(x, u)`` maps a design (n,) and samples (m, d) to (m,), and its mean is
         optimised. Without, ``f(x)`` returns a float. It may be None for `AskTell`.
     bounds : array_like, shape (n, 2)
-        The lower and upper bound of each variable, in its own units.
+        The lower and upper bound of each variable, in its own units; or its `Choices`.
     inputs : Inputs, optional
         The random inputs.
     constraints : sequence of Constraint or ReliabilityConstraint
@@ -111,7 +126,7 @@ class Problem:
     def __init__(
         self,
         objective: Callable[..., Any] | None,
-        bounds: ArrayLike,
+        bounds: ArrayLike | Sequence[ArrayLike | Choices],
         inputs: Inputs | None = None,
         constraints: Iterable[AnyConstraint] | AnyConstraint = (),
         maximize: bool = False,
@@ -128,7 +143,14 @@ class Problem:
             None if rows_per_call is None else checks.whole_number("rows_per_call", rows_per_call)
         )
         self.objective = objective
-        self.bounds = _checked_bounds(bounds)
+        listed: Any = bounds if isinstance(bounds, list | tuple) else ()
+        self.choices = {
+            i: each.values for i, each in enumerate(listed) if isinstance(each, Choices)
+        }
+        pairs: Any = [
+            each.values[[0, -1]] if isinstance(each, Choices) else each for each in listed
+        ]
+        self.bounds = _checked_bounds(pairs or bounds)
         self.inputs = None if inputs is None else checked_inputs(inputs)
         self.constraints = _checked_constraints(constraints)
         self.maximize = checks.flag("maximize", maximize)
@@ -146,7 +168,7 @@ class Problem:
         return f"Problem({goal} {self.objective_name} over {', '.join(self.names)})"
 
 
-def _checked_bounds(bounds: ArrayLike) -> checks.Array:
+def _checked_bounds(bounds: object) -> checks.Array:
     array = checks.real_array("bounds", bounds)
     if array.ndim != 2 or array.shape[1] != 2:
         raise InputError(

@@ -102,6 +102,7 @@ class Task:
         self._problem = problem
         self.n_variables = len(problem.bounds)
         self.n_inputs = 0 if problem.inputs is None else problem.inputs.dimension
+        self.is_discrete = np.isin(np.arange(self.n_variables), list(problem.choices))
         self.noisy = problem.noisy
         self.stochastic = problem.noisy or problem.inputs is not None
         layout = problem.layout
@@ -126,7 +127,29 @@ class Task:
     def to_design(self, points: Array) -> Array:
         """Map points of the unit box, shape (..., n), to the problem's units."""
         lower, upper = self._problem.bounds.T
-        return np.clip(lower * (1 - points) + upper * points, lower, upper)
+        designs = np.clip(lower * (1 - points) + upper * points, lower, upper)
+        for i, values in self._problem.choices.items():
+            designs[..., i] = values[
+                np.minimum(points[..., i] * len(values), len(values) - 1).astype(int)
+            ]
+        return designs
+
+    def to_point(self, design: Array) -> Array:
+        """Invert `to_design` for one design."""
+        lower, upper = self._problem.bounds.T
+        point = (design - lower) / (upper - lower)
+        for i, values in self._problem.choices.items():
+            point[i] = (np.searchsorted(values, design[i]) + 0.5) / len(values)
+        return point
+
+    def snap(self, points: Array) -> Array:
+        """Move each discrete variable to the middle of its value's share of the unit range."""
+        if not self.is_discrete.any():
+            return points
+        counts = np.array([len(self._problem.choices.get(i, [0])) for i in range(self.n_variables)])
+        return np.where(
+            self.is_discrete, (np.minimum(points * counts, counts - 1) // 1 + 0.5) / counts, points
+        )
 
     def constraint_values(self, points: Array) -> Array:
         """Return each cheap constraint's function at `points` (m, n), shape (m, n_constraints)."""

@@ -25,6 +25,7 @@ class ProblemDescription:
     noisy: bool
     constraint_names: tuple[str, ...]
     constraint_limits: Array
+    choices: dict[str, Array]  # by the index of the variable
     estimators: tuple[str, ...]
     fingerprints: tuple[str, ...]  # of the objective, and of each constraint
     input_names: tuple[str, ...]
@@ -54,6 +55,7 @@ class ProblemDescription:
             estimators=tuple(
                 c.describe() for c in problem.constraints if not isinstance(c, Constraint)
             ),
+            choices={str(i): values for i, values in problem.choices.items()},
             fingerprints=tuple(map(fingerprint, [problem.objective, *problem.constraints])),
             input_names=() if inputs is None else inputs.names,
             input_distributions=() if inputs is None else inputs.describe(),

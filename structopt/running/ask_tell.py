@@ -44,7 +44,7 @@ class AskTell:
     def __init__(
         self,
         problem: Problem,
-        optimizer: Optimizer,
+        optimizer: Optimizer | None = None,
         budget: int = 1000,
         rng: Seed = None,
         store: FilePath | None = None,

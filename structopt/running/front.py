@@ -169,10 +169,9 @@ def _estimates(run: Run) -> list[tuple[Array, Array]]:
     for _, entry in sorted(run.entries.items()):
         if entry.limits and not entry.replicate:
             found[tuple(entry.x)][entry.limits] = entry.answer
-    lower, upper = run.problem.bounds.T
     answers = {x: np.hstack(list(each.values())) for x, each in found.items()}
     return [
-        ((np.array(x) - lower) / (upper - lower), a)
+        (run.session.task.to_point(np.array(x)), a)
         for x, a in answers.items()
         if not np.isnan(a).any()
     ]

@@ -13,7 +13,7 @@ from structopt.running.run import Run
 
 def optimize(
     problem: Problem,
-    optimizer: Optimizer,
+    optimizer: Optimizer | None = None,
     budget: int = 1000,
     rng: Seed = None,
     store: checks.FilePath | None = None,
@@ -29,8 +29,9 @@ def optimize(
     Parameters
     ----------
     problem : Problem
-    optimizer : optimizer
-        Such as ``SEGO()`` or ``GBNM()``, from `structopt.optimizers`.
+    optimizer : optimizer, optional
+        Such as ``SEGO()`` or ``GBNM()``, from `structopt.optimizers`. By default one is chosen,
+        and the result's `message` says why.
     budget : int
         Evaluations allowed: rows of ``u``, or calls of ``f(x)``. It is never exceeded.
     rng : int or numpy.random.Generator, optional

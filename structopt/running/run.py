@@ -13,17 +13,20 @@ import numpy as np
 from structopt.core import checks
 from structopt.core.checkpoints import Checkpoint
 from structopt.core.checks import Array, FilePath
+from structopt.core.errors import InputError
 from structopt.core.problem import Problem
 from structopt.core.protocol import Optimizer
 from structopt.core.results import OptimizationResult, ProblemDescription
 from structopt.core.streams import Seed, recordable_seed
 from structopt.core.version import software_versions
 from structopt.running import resuming
+from structopt.running.choosing import choose
 from structopt.running.conclusion import conclusion, without_failures
 from structopt.running.evaluator import Call
 from structopt.running.session import Session, check_arguments, settings_of
 from structopt.storage.atomic import check_writable, write_atomically
 from structopt.storage.entries import Entry, from_tables, to_tables
+from structopt.storage.files import load_if_ours
 from structopt.storage.journal import Journal
 from structopt.storage.layout import image_of
 from structopt.storage.locks import WriterLock
@@ -35,7 +38,7 @@ class Run:
     def __init__(
         self,
         problem: Problem,
-        optimizer: Optimizer,
+        optimizer: Optimizer | None,
         budget: int,
         rng: Seed,
         store: FilePath | None = None,
@@ -44,6 +47,18 @@ class Run:
         study: dict[str, Any] | None = None,
         known: Sequence[tuple[Array, Array]] = (),
     ) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError(f"problem must be a Problem, not a {type(problem).__name__}.")
+        self._reason = ""
+        if optimizer is None:  # a larger budget must not change the choice of a stored run
+            earlier = (
+                None
+                if store is None or overwrite
+                else load_if_ours(checks.file_path("store", store))
+            )
+            first = getattr(earlier, "budgets", [checks.whole_number("budget", budget)])[0]
+            optimizer, reason = choose(problem, first)
+            self._reason = f" {type(optimizer).__name__} was chosen because {reason}."
         budget = check_arguments(problem, optimizer, budget)
         self.problem, self.entries = problem, dict[int, Entry]()
         description = ProblemDescription.of(problem)
@@ -116,6 +131,7 @@ class Run:
         """Return the conclusion of a search that has ended."""
         session, kept = self.session, vars(self.checkpoint())
         found = conclusion(session.search.conclude(), self.problem, session.task)
+        found["message"] += self._reason
         result = OptimizationResult(
             **found, **kept, n_evaluations=session.budget.spent, budget=session.budget.total
         )

@@ -91,11 +91,15 @@ class Session:
 
 def check_arguments(problem: Problem, optimizer: Optimizer, budget: int) -> int:
     """Check what a run is given, and return its budget."""
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem must be a Problem, not a {type(problem).__name__}.")
     if isinstance(optimizer, type) or not isinstance(optimizer, Optimizer):
         raise InputError(
             f"optimizer must be an object such as SEGO(), with its brackets, not {optimizer!r}."
+        )
+    if problem.choices and not getattr(optimizer, "takes_choices", False):
+        raise InputError(
+            f"{type(optimizer).__name__} cannot take the discrete variable "
+            f"{problem.names[min(problem.choices)]!r}. "
+            "Use EGO, SKO, RBFSearch, DifferentialEvolution or Direct."
         )
     width = len(problem.bounds) + len(problem.inputs or ()) + 2
     return checks.whole_number("budget", budget, most=MAX_RECORDED_VALUES // width)

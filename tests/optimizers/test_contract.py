@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 
 from structopt import Problem, optimize
-from structopt.optimizers import GBNM, SEGO, TwoPhase
+from structopt.optimizers import (
+    EGO,
+    GBNM,
+    SEGO,
+    SKO,
+    DifferentialEvolution,
+    Direct,
+    EIVar,
+    RBFSearch,
+    TwoPhase,
+)
 from structopt.testing import check_optimizer
 
 METHODS = [
@@ -20,6 +30,25 @@ METHODS = [
 @pytest.mark.parametrize("optimizer", METHODS, ids=lambda method: type(method).__name__)
 def test_the_contract(optimizer, stochastic):
     check_optimizer(optimizer, stochastic=stochastic)
+
+
+@pytest.mark.parametrize(
+    ("optimizer", "stochastic", "budget"),
+    [
+        (EGO(), False, 25),
+        (EGO(batch_size=3), True, 30),
+        (SKO(), True, 40),
+        (RBFSearch(), False, 30),
+        (RBFSearch(infill="ei", batch_size=2), False, 30),
+        (EIVar(), True, 30),
+        (EIVar(variant="sample", batch_size=2), True, 30),
+        (Direct(), False, 100),
+        (DifferentialEvolution(), True, 200),
+    ],
+    ids=lambda value: type(value).__name__,
+)
+def test_the_contract_of_the_other_methods(optimizer, stochastic, budget):
+    check_optimizer(optimizer, stochastic=stochastic, budget=budget)
 
 
 def test_the_contract_catches_an_optimizer_that_ignores_its_seed():

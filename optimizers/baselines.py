@@ -1,0 +1,225 @@
+"""SciPy's DIRECT and differential evolution, behind the same interface."""
+
+import queue
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import optimize
+
+from structopt.core import checks
+from structopt.core.checks import Array
+from structopt.core.protocol import Budget, Estimate, Outcome, Search, Steps, Task
+from structopt.optimizers._integration import (
+    CommonSamples,
+    Tally,
+    extend,
+    validate,
+    validation_size,
+)
+from structopt.optimizers._region import Region
+
+# Runs a SciPy routine on a function of points (m, n), and returns whether it converged.
+Routine = Callable[[Callable[[Array], Array], int], bool]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Direct:
+    """`scipy.optimize.direct`: the division of the box into rectangles. Nothing in it is random.
+
+    Parameters
+    ----------
+    locally_biased : bool
+        As in SciPy.
+    n_samples : int, optional
+        Common samples in each mean of a random objective; by default as the budget allows.
+    """
+
+    locally_biased: bool = True
+    n_samples: int | None = None
+
+    takes_choices: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        checks.flag("locally_biased", self.locally_biased)
+        checks.whole_number("n_samples", 1 if self.n_samples is None else self.n_samples)
+
+    def start(self, task: Task, rng: np.random.Generator) -> Search:
+        """Return a new search. `structopt.optimize` calls this."""
+
+        def routine(function: Callable[[Array], Array], budget: int) -> bool:
+            most = min(20 * budget + 2000, 1_000_000)
+            box = [(0, 1)] * task.n_variables
+            found = optimize.direct(
+                lambda p: function(p[None])[0],
+                box,
+                maxfun=most,
+                maxiter=6000,
+                locally_biased=self.locally_biased,
+            )
+            return bool(found.success)
+
+        return ScipySearch(routine, self.n_samples, task, rng)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DifferentialEvolution:
+    """`scipy.optimize.differential_evolution`. A generation is one batch.
+
+    Parameters
+    ----------
+    popsize, strategy
+        As in SciPy: members for each variable, and the rule of mutation.
+    tolerance : float
+        It ends when the population's deviation is this share of the first generation's.
+    n_samples : int, optional
+        Common samples in each mean of a random objective; by default as the budget allows.
+    """
+
+    popsize: int = 15
+    strategy: str = "best1bin"
+    tolerance: float = 1e-7
+    n_samples: int | None = None
+
+    takes_choices: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        checks.whole_number("popsize", self.popsize, most=10_000)
+        bases = ("best1", "best2", "rand1", "rand2", "randtobest1", "currenttobest1")
+        checks.choice(
+            "strategy", self.strategy, [base + end for base in bases for end in ("bin", "exp")]
+        )
+        checks.fraction("tolerance", self.tolerance, sign="non-negative")
+        checks.whole_number("n_samples", 1 if self.n_samples is None else self.n_samples)
+
+    def start(self, task: Task, rng: np.random.Generator) -> Search:
+        """Return a new search. `structopt.optimize` calls this."""
+        seed = int(rng.integers(2**63))
+
+        def routine(function: Callable[[Array], Array], budget: int) -> bool:
+            found = optimize.differential_evolution(
+                lambda p: function(p.T),
+                [(0, 1)] * task.n_variables,
+                strategy=self.strategy,
+                popsize=int(self.popsize),
+                maxiter=budget + 200,
+                tol=0,
+                atol=self.tolerance,
+                rng=seed,
+                polish=False,
+                updating="deferred",
+                vectorized=True,
+            )
+            return bool(found.success)
+
+        return ScipySearch(routine, self.n_samples, task, rng)
+
+
+class _Stop(Exception):
+    """Unwinds SciPy's routine."""
+
+
+class ScipySearch:
+    """SciPy calls, and we must ask; so its routine waits in a thread while we do.
+
+    With a larger budget it starts again, and is answered from memory as far as that goes.
+    """
+
+    def __init__(
+        self, routine: Routine, n_samples: int | None, task: Task, rng: np.random.Generator
+    ) -> None:
+        self._routine, self._n_samples, self._task, self._rng = routine, n_samples or 0, task, rng
+        self._region, self._samples = Region(task, rng), CommonSamples(task.n_inputs, rng)
+        self._found: dict[bytes, Estimate] = {}
+        self._history: list[tuple[int, Estimate]] = []
+        self._scale: tuple[float, float] | None = None
+        self._converged = False
+        self._final: Estimate | None = None
+
+    def run(self, budget: Budget) -> Steps[None]:
+        """Answer the routine until it ends, or the budget does."""
+        task, self._final = self._task, None
+        reserve = validation_size(0.1, budget.remaining, task)
+        usual = 2 ** int(np.log2(max(1, budget.remaining / (200 * task.n_variables))))
+        self._n_samples = (
+            int(min(self._n_samples or usual, budget.remaining - reserve)) if task.stochastic else 1
+        )
+        if not self._region.empty:
+            yield from self._converse(budget, reserve)
+        if not self._found:
+            yield from self._values(self._region.anchors[:1], budget, reserve)
+        if reserve:
+            self._final = yield from validate(self._history[-1][1].point, reserve, task, self._rng)
+
+    def conclude(self) -> Outcome:
+        """Return the best design, and all that were evaluated."""
+        message = (
+            "SciPy's own test was met." if self._converged else "SciPy's routine had not ended."
+        )
+        return Outcome(
+            self._final or self._history[-1][1],
+            list(self._found.values()),
+            self._converged,
+            message,
+            self._history,
+        )
+
+    def _converse(self, budget: Budget, reserve: int) -> Steps[None]:
+        questions: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        replies: queue.SimpleQueue[Array | None] = queue.SimpleQueue()
+
+        def function(points: Array) -> Array:
+            questions.put(points.copy())
+            if (reply := replies.get()) is None:
+                replies.put(None)
+                raise _Stop
+            return reply
+
+        def work() -> None:
+            try:
+                questions.put(self._routine(function, budget.total))
+            except Exception as error:
+                questions.put(error)
+
+        threading.Thread(target=work, daemon=True).start()
+        try:
+            while isinstance(question := questions.get(), np.ndarray):
+                values = yield from self._values(
+                    self._task.snap(question.clip(0, 1)), budget, reserve
+                )
+                if values is None:
+                    return
+                replies.put(values)
+        finally:
+            replies.put(None)
+        if isinstance(question, Exception):
+            raise question
+        self._converged = question
+
+    def _values(self, points: Array, budget: Budget, reserve: int) -> Steps[Array | None]:
+        """Return standardised values, or None at the budget's end. Infeasible points rank last."""
+        violation = self._region.violation(points) * (not self._region.empty)
+        keys = [point.tobytes() for point in points[violation == 0]]
+        new = {
+            key: Tally(p)
+            for key, p in zip(keys, points[violation == 0], strict=True)
+            if key not in self._found
+        }
+        tallies = list(new.values())[: (budget.remaining - reserve) // self._n_samples]
+        yield from extend(tallies, [self._samples.between(0, self._n_samples)] * len(tallies))
+        for key, tally in zip(new, tallies, strict=False):
+            self._found[key] = estimate = tally.estimate(self._task.stochastic)
+            if not self._history or estimate.value < self._history[-1][1].value:
+                self._history.append((budget.spent, estimate))
+        if len(tallies) < len(new):
+            return None
+        values, known = (
+            1e60 * (1 + np.log1p(np.minimum(violation, 1e100))),
+            np.array([self._found[key].value for key in keys]),
+        )
+        if keys:
+            self._scale = self._scale or (known.mean(), known.std() or 1.0)
+            values[violation == 0] = (known - self._scale[0]) / self._scale[1]
+        return values

@@ -1,0 +1,35 @@
+"""Efficient global optimisation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from structopt.core.protocol import Search, Task
+from structopt.optimizers._improvement import MODEL_DOC, ImprovementOptions, ImprovementSearch
+from structopt.optimizers._sequential import SHARED_DOC
+
+
+@dataclass(frozen=True, kw_only=True)
+class EGO(ImprovementOptions):
+    """Kriging with expected improvement, for a dear and exact objective.
+
+    After Jones, Schonlau and Welch, as Maia and co-authors describe it. It takes discrete
+    variables, and weighs each design by its chance of meeting the dear constraints.
+
+    Parameters
+    ----------
+    """
+
+    @classmethod
+    def paper(cls, **changes: Any) -> "EGO":
+        """Return Maia's settings, with any `changes`. In six variables their plan has 20."""
+        settings: dict[str, Any] = {"n_initial": 10, "kernel": "gaussian", "exploit": False}
+        return cls(**(settings | changes))
+
+    def start(self, task: Task, rng: np.random.Generator) -> Search:
+        """Return a new search. `structopt.optimize` calls this."""
+        return ImprovementSearch(self, task, rng)
+
+
+EGO.__doc__ = f"{EGO.__doc__}{MODEL_DOC}{SHARED_DOC}"

@@ -1,0 +1,110 @@
+"""Sequential approximate optimisation on radial basis functions."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from structopt.core import checks
+from structopt.core.checks import Array
+from structopt.core.protocol import Estimate, Search, Task
+from structopt.optimizers._sequential import SHARED_DOC, SequentialOptions, SequentialSearch
+from structopt.surrogates.criteria import log_expected_improvement
+from structopt.surrogates.rbf import RBF
+from structopt.surrogates.warping import Warp
+
+_PATIENCE = 15  # rounds without a gain, for each count towards the end of the search
+
+
+@dataclass(frozen=True, kw_only=True)
+class RBFSearch(SequentialOptions):
+    """Search on a Gaussian RBF model, for an exact objective.
+
+    After Maia and co-authors. It takes discrete variables and dear constraints.
+
+    Parameters
+    ----------
+    infill : {"density", "ei"}
+        The model's best point and the sparsest point in turn, or expected improvement.
+    regularization, tune
+        As for `RBF`.
+    transform : {"log", "none"}
+        Of the response above its lowest value.
+    """
+
+    infill: str = "density"
+    regularization: float = 1e-8
+    tune: bool = True
+    transform: str = "log"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.choice("infill", self.infill, ("density", "ei"))
+        checks.real_number("regularization", self.regularization, "positive")
+        checks.flag("tune", self.tune)
+        checks.choice("transform", self.transform, ("log", "none"))
+
+    @classmethod
+    def paper(cls, **changes: Any) -> "RBFSearch":
+        """Return the paper's settings, with any `changes`. In six variables its plan has 20."""
+        settings: dict[str, Any] = {
+            "n_initial": 10,
+            "regularization": 1e-3,
+            "tune": False,
+            "transform": "none",
+        }
+        return cls(**(settings | changes))
+
+    def start(self, task: Task, rng: np.random.Generator) -> Search:
+        """Return a new search. `structopt.optimize` calls this."""
+        return BasisSearch(self, task, rng)
+
+
+RBFSearch.__doc__ = f"{RBFSearch.__doc__}{SHARED_DOC}"
+
+
+class BasisSearch(SequentialSearch):
+    """One run of the RBF search."""
+
+    def __init__(self, options: RBFSearch, task: Task, rng: np.random.Generator) -> None:
+        super().__init__(options, task, rng)
+        self._options, self._turn = options, 0
+
+    def initial_size(self) -> int:
+        """Return the size of the plan."""
+        return 3 * self.task.n_variables + 4
+
+    def refit(self) -> Estimate:
+        """Return the best design. The search ends when that has long stayed the same."""
+        row = self.best_row(self.values)
+        self.quiet = (len(self.found) - row) // _PATIENCE
+        return self.found[row]
+
+    def propose(self, count: int) -> list[Array]:
+        """Return designs, each taking the prediction at those before it for a fact."""
+        points, scores = self.points, Warp(self._options.transform, 0.1).apply(self.values)
+        values, batch = np.round((scores - scores.mean()) / (scores.std() or 1), 9), []
+        target = values[self.best_row(values)]
+        for _ in range(min(count, int(self._options.batch_size))):
+            model, self._turn = (
+                RBF(self._options.regularization, tune=self._options.tune).fit(points, values),
+                self._turn + 1,
+            )
+
+            def criterion(p: Array, model: RBF = model) -> Array:
+                if not values.any() or (self._options.infill == "density" and self._turn % 2 == 0):  # noqa: B023
+                    return -model.density(p)
+                mean, std = model.predict(p)
+                chance = self.log_feasibility(p)
+                if self._options.infill == "ei":
+                    return log_expected_improvement(mean, std, target) * self.met.any() + chance
+                return np.where(chance > np.log(0.5), -mean, chance - 1e3)
+
+            point, score = self.search(criterion, scores, points)
+            if np.isfinite(score):
+                points, values = (
+                    np.vstack([points, point]),
+                    np.append(values, model.predict(point[None])[0]),
+                )
+                batch.append(point)
+        return batch

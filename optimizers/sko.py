@@ -1,0 +1,122 @@
+"""Sequential kriging optimisation."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from structopt.core import checks
+from structopt.core.checks import Array
+from structopt.core.protocol import Estimate, Search, Task
+from structopt.optimizers._improvement import MODEL_DOC, ImprovementOptions, ImprovementSearch
+from structopt.optimizers._sequential import SHARED_DOC
+from structopt.surrogates.warping import Warp
+
+_SKEWED = 10.0  # the range over the median gap
+_CREDIBLE = 3.0  # standardised cross-validation residuals beyond this fail a model
+
+
+@dataclass(frozen=True, kw_only=True)
+class SKO(ImprovementOptions):
+    """Kriging with a fitted nugget and augmented expected improvement, for a dear, noisy objective.
+
+    After Huang, Allen, Notz and Zeng, "Global optimization of stochastic black-box systems via
+    sequential kriging meta-models". It assumes noise of about the same size everywhere.
+
+    Parameters
+    ----------
+    plan_factor : int
+        Designs in the first plan for each variable. The best n are then evaluated again.
+    risk_aversion : float
+        Standard deviations that are charged to a prediction in choosing the best design.
+    """
+
+    plan_factor: int = 6
+    risk_aversion: float = 1.0
+    tolerance: float = 1e-6
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.whole_number("plan_factor", self.plan_factor, 2, 1000)
+        checks.real_number("risk_aversion", self.risk_aversion, "non-negative")
+
+    @classmethod
+    def paper(cls, **changes: Any) -> "SKO":
+        """Return the paper's settings, with any `changes`."""
+        settings: dict[str, Any] = {
+            "plan_factor": 10,
+            "kernel": "gaussian",
+            "tolerance": 5e-4,
+            "exploit": False,
+            "n_samples": 1,
+            "validation": 0.0,
+        }
+        return cls(**(settings | changes))
+
+    def start(self, task: Task, rng: np.random.Generator) -> Search:
+        """Return a new search. `structopt.optimize` calls this."""
+        return (
+            NoisySearch(self, task, rng) if task.stochastic else ImprovementSearch(self, task, rng)
+        )
+
+
+SKO.__doc__ = f"{SKO.__doc__}{MODEL_DOC}{SHARED_DOC}"
+
+
+class NoisySearch(ImprovementSearch):
+    """One run of SKO."""
+
+    has_nugget = True
+    options: SKO
+
+    def initial_size(self) -> int:
+        """Return the size of the plan."""
+        return int(self.options.plan_factor) * self.task.n_variables
+
+    def replicates(self) -> Array:
+        """Return the best designs of the plan, whose repeats show the noise."""
+        return self.points[np.argsort(self.values, kind="stable")[: self.task.n_variables]]
+
+    def draw(self, count: int) -> Array:
+        """Return independent samples."""
+        return self.rng.standard_normal((count, self.task.n_inputs))
+
+    def noise(self) -> float:
+        """Return the fitted nugget."""
+        return self.model.noise_variance
+
+    def transforms(self) -> list[Warp]:
+        """A transform distorts noise, so it needs a skewed response and a model that fails."""
+        if self.options.transform != "auto":
+            return super().transforms()
+        lowest, middle, highest = np.quantile(self.values, [0, 0.5, 1])
+        if highest - lowest < _SKEWED * (middle - lowest):
+            return [Warp()]
+        plain = self._fit(next(iter(self._candidates.values())), Warp())
+        residuals, std = plain.leave_one_out()
+        return (
+            super().transforms()
+            if np.mean(np.abs(residuals) > _CREDIBLE * std) > 0.04
+            else [Warp()]
+        )
+
+    def best(self) -> Estimate:
+        """Return the effective best design; with `exploit`, it may lie between those evaluated."""
+
+        def charged(points: Array) -> Array:
+            mean, std = self.model.predict(points)
+            return mean + self.options.risk_aversion * std
+
+        self.scores = charged(self.points)
+        row = self.best_row(self.scores)
+        best = self.found[row]
+        self.target = self.model.predict(best.point[None])[0][0]
+        if self.options.exploit and not len(self.task.dear_limits) and not self.region.empty:
+            spread = np.ptp(self.scores) or 1
+            best = replace(
+                best,
+                point=self.search(lambda p: (self.target - charged(p)) / spread, self.scores, None)[
+                    0
+                ],
+            )
+        return self.model_estimate(best.point, best)
