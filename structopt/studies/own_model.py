@@ -5,7 +5,7 @@ from typing import Any
 
 from structopt.core.inputs import Inputs
 from structopt.core.marginals import FAMILIES
-from structopt.core.problem import Constraint, Problem
+from structopt.core.problem import Choices, Constraint, Problem
 from structopt.reliability import ReliabilityConstraint
 from structopt.running.programs import ExternalProgram
 from structopt.studies.functions import read_function
@@ -22,7 +22,9 @@ def read_own_model(study: Table) -> Problem:
         "function", *_PROGRAM, "name", "maximize", "noisy", "rows_per_call", "uses_inputs"
     )
     listed = study.table("variables")
-    variables = {name: listed.table(name).allow("bounds", "unit") for name in listed.values}
+    variables = {
+        name: listed.table(name).allow("bounds", "choices", "unit") for name in listed.values
+    }
     inputs = _read_inputs(study.table("inputs", {}))
     own_inputs = inputs if table.flag("uses_inputs", True) else None
     objective = _read_callable(table, [*variables, *(own_inputs.names if own_inputs else ())])
@@ -32,7 +34,10 @@ def read_own_model(study: Table) -> Problem:
     with listed.blamed():
         return Problem(
             objective,
-            [each.array("bounds") for each in variables.values()],
+            [
+                Choices(each.array("choices")) if "choices" in each else each.array("bounds")
+                for each in variables.values()
+            ],
             own_inputs,
             constraints,
             table.flag("maximize"),

@@ -69,9 +69,7 @@ def run_study(
     plan = _plan(table, seed)
 
     if isinstance(plan, frame_study.Design):
-        optimizer, budget = read_optimizer(
-            table, "twophase" if plan.problem.layout.is_probability.any() else "sego"
-        )
+        optimizer, budget = read_optimizer(table, plan.problem)
         if "front" not in table:
             with Run(
                 plan.problem, optimizer, budget, seed, store, overwrite=overwrite, study=about

@@ -39,4 +39,10 @@ CHECKS = {
         "design:optima", "TwoPhase on Youn-Choi and g06, beside differential evolution", 20
     ),
     "two-story": Check("design:two_story", "The two-story optimum against a dense grid", 2),
+    "sko": Check("surrogate_optimizers:huang", "Huang's Table III, and the inventory", 50),
+    "ego-rbf": Check("surrogate_optimizers:maia", "Maia's Table 3", 10),
+    "ei-var": Check("surrogate_optimizers:joint_space", "EI-VAR beside EI-MC", 10),
+    "plate": Check(
+        "surrogate_optimizers:laminated_plate", "The laminated plate; needs scikit-fem", 4
+    ),
 }

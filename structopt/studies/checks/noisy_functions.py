@@ -12,7 +12,7 @@ from structopt.optimizers import GBNM, SEGO
 from structopt.running.loop import optimize
 from structopt.studies.checks.verdict import Comparison, Verdict, over_seeds
 
-_HEIGHTS = np.array([1.0, 1.2, 3.0, 3.2])
+HEIGHTS = np.array([1.0, 1.2, 3.0, 3.2])
 _WIDTHS = np.array(
     [
         [10, 3, 17, 3.5, 1.7, 8],
@@ -50,7 +50,7 @@ def hartmann(x: Array, u: Array) -> Array:
         widths = widths * u[:, 6:30].reshape(-1, 4, 6)
         centres = centres * u[:, 30:].reshape(-1, 4, 6)
     gaps = (x * u[:, :6])[:, None] - centres
-    return -np.exp(-np.sum(widths * gaps**2, axis=-1)) @ _HEIGHTS
+    return -np.exp(-np.sum(widths * gaps**2, axis=-1)) @ HEIGHTS
 
 
 def levy(x: Array, u: Array) -> Array:

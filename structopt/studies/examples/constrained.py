@@ -9,6 +9,7 @@ from structopt.core.checks import Array
 from structopt.core.inputs import Inputs
 from structopt.core.problem import Constraint, Problem
 from structopt.reliability import ReliabilityConstraint
+from structopt.studies.examples.functions import camel_back
 
 
 def _limit(function: Callable[[Array, Array], Array], name: str, upper: float = 1.0) -> Constraint:
@@ -16,7 +17,7 @@ def _limit(function: Callable[[Array, Array], Array], name: str, upper: float = 
 
 
 def _camel_back(a: Array, b: Array) -> Array:
-    return 1 + 4 * a**2 - 2.1 * a**4 + a**6 / 3 + a * b - 4 * b**2 + 4 * b**4
+    return 1 + camel_back(a, b)
 
 
 def _wave(a: Array, b: Array) -> Array:
