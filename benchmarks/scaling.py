@@ -1,0 +1,128 @@
+"""The kernels on two cores, at ten times the usual sizes, and against the core's peak; start-up."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numba
+import numpy as np
+from stationary import GROUND, frames
+from timing import Row, best_time, figure, race, seconds
+
+from structopt import optimize
+from structopt.models import PointSource, ShearFrame, peak_response, stationary_response
+from structopt.optimizers import SEGO
+from structopt.studies.checks.tmd import ten_story
+from structopt.studies.damper_design import design_problem
+
+# Compiles the kernels afresh, since cached code cannot be inspected, and counts packed arithmetic.
+INSPECT = """
+import re, numpy as np
+from structopt.core import jit
+compiled, original = [], jit._compile
+jit._compile = lambda *a: compiled.append(original(*a)) or compiled[-1]
+from structopt.models import *
+frame, record = ShearFrame([1, 1], 9, 1), Record([0, 1], 0.01)
+stationary_response(frame, WhiteNoise(1))
+time_history(frame, record)
+time_history(frame.with_devices(1, 1, 2), record)
+for kernel in compiled:
+    code = "".join(kernel.inspect_llvm().values())
+    print(max(map(int, re.findall(r"= (?:fmul|fadd|fsub|fdiv)[a-z ]* <(\\d+) x double>", code)),
+    default=1))
+"""
+
+
+def histories(floors: int, count: int, duration: float, devices: bool = True) -> Callable[[], Any]:
+    """Return a call that finds the peaks of a batch of time histories."""
+    frame, records = (
+        ShearFrame([1e6] * floors, 5e9, 2e7),
+        PointSource(7, 20, duration, scale=3).sample(count, 0),
+    )
+    frame = frame.with_devices(2.8e9, 0.0042, 0.006) if devices else frame
+    return lambda: peak_response(frame, records, "drift", substeps=1)
+
+
+def variances(count: int, floors: int) -> Callable[[], Any]:
+    """Return a call that finds the stationary response of a batch."""
+    batch = frames(count, floors)
+    return lambda: stationary_response(batch, GROUND)
+
+
+def design(budget: int) -> Callable[[], Any]:
+    """Return a call that designs the ten-story frame's damper."""
+    return lambda: optimize(
+        design_problem(ten_story(0.075), "mean-beta", 0), SEGO(), budget, 0, progress=False
+    )
+
+
+def cost(call: Callable[[], Any]) -> tuple[float, float]:
+    """Return the time, and the peak of the memory that Python and NumPy allocate."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return best_time(call, 1)[0], peak
+
+
+def python(*arguments: str, **environment: str) -> str:
+    """Run a fresh interpreter, and return what it prints."""
+    return subprocess.run(
+        [sys.executable, *arguments],
+        env=os.environ | environment,
+        check=True,
+        capture_output=True,
+        text=True,
+    ).stdout
+
+
+def rows() -> Iterator[Row]:
+    """Yield the results."""
+    square = np.ones((1500, 1500))
+    peak = 2 * 1500**3 / best_time(lambda: square @ square, 2)[0]
+    # Operations for one structure, counted by hand from the inner loops.
+    kernels = [
+        ("Stationary chain kernel", variances(400_000, 10), 400_000 * 2900),
+        ("Exact stepping, 2 stories", histories(2, 8192, 10, devices=False), 8192 * 1000 * 54),
+        ("Hysteretic chain, 52 stories", histories(52, 1024, 15), 1024 * 1500 * 52 * 58),
+    ]
+    with tempfile.TemporaryDirectory() as cache:
+        widths = python("-c", INSPECT, NUMBA_CACHE_DIR=cache).split()
+    for (name, call, operations), width in zip(kernels, widths, strict=True):
+        one = best_time(call, 3)[0]
+        rate = f"{operations / one / 1e9:.0f} GFlop/s"
+        yield Row(
+            f"{name}: {width} doubles a vector",
+            rate,
+            f"BLAS {peak / 1e9:.0f} GFlop/s",
+            f"{operations / one / peak:.0%}",
+        )
+        numba.set_num_threads(min(2, numba.config.NUMBA_NUM_THREADS))
+        yield race(f"{name}, two cores", best_time(call, 3)[0], one, "one core", 1.7)
+        numba.set_num_threads(1)
+
+    for name, usual, tenfold in [
+        ("Stationary, 1e6 samples", variances(100_000, 10), variances(1_000_000, 10)),
+        ("Stationary, 100 floors", variances(20, 10), variances(20, 100)),
+        ("Hysteretic, 520 floors", histories(52, 64, 15), histories(520, 64, 15)),
+        ("Hysteretic, 15,000 steps", histories(52, 64, 15), histories(52, 64, 150)),
+        ("TMD design, 10,000 analyses", design(1000), design(10_000)),
+    ]:
+        (time, memory), (longer, larger) = cost(usual), cost(tenfold)
+        growth = f"{figure(longer / time)} in time, {figure(larger / memory)} in memory"
+        yield Row(name, f"{seconds(longer)}, {figure(larger / 1e6)} MB", "a tenth of that", growth)
+
+    for name, arguments, limit in (
+        ("`import structopt`", ("-c", "import structopt"), 1),
+        ("`structopt --help`", ("-m", "structopt", "--help"), 0.3),
+    ):
+        time = best_time(lambda a=arguments: python(*a), 3)[0]
+        yield Row(name, seconds(time), target=f"{limit} s", met=time < limit)
+    with tempfile.TemporaryDirectory() as folder:
+        main = ("-m", "structopt", "run", "tmd-ten-story", "-o", f"{folder}/a.h5", "--force")
+        cold = best_time(lambda: python(*main, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder)), 1)[0]
+    yield Row("The main job, compiling included", seconds(cold), target="20 s", met=cold < 20)
