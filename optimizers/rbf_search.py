@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from structopt.core import checks
 from structopt.core.checks import Array
@@ -26,22 +27,24 @@ class RBFSearch(SequentialOptions):
     ----------
     infill : {"density", "ei"}
         The model's best point and the sparsest point in turn, or expected improvement.
-    regularization, tune
+    local : bool
+        Whether every second design comes from a model of the points nearest the best one.
+    regularization : float
         As for `RBF`.
     transform : {"log", "none"}
         Of the response above its lowest value.
     """
 
     infill: str = "density"
-    regularization: float = 1e-8
-    tune: bool = True
+    regularization: float = 1e-10
+    local: bool = True
     transform: str = "log"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.choice("infill", self.infill, ("density", "ei"))
         checks.real_number("regularization", self.regularization, "positive")
-        checks.flag("tune", self.tune)
+        checks.flag("local", self.local)
         checks.choice("transform", self.transform, ("log", "none"))
 
     @classmethod
@@ -50,7 +53,7 @@ class RBFSearch(SequentialOptions):
         settings: dict[str, Any] = {
             "n_initial": 10,
             "regularization": 1e-3,
-            "tune": False,
+            "local": False,
             "transform": "none",
         }
         return cls(**(settings | changes))
@@ -84,15 +87,17 @@ class BasisSearch(SequentialSearch):
         """Return designs, each taking the prediction at those before it for a fact."""
         points, scores = self.points, Warp(self._options.transform, 0.1).apply(self.values)
         values, batch = np.round((scores - scores.mean()) / (scores.std() or 1), 9), []
+        is_flat = not values.any()
+        period = 4 if self._options.local else 2
         target = values[self.best_row(values)]
         for _ in range(min(count, int(self._options.batch_size))):
             model, self._turn = (
-                RBF(self._options.regularization, tune=self._options.tune).fit(points, values),
+                RBF(self._options.regularization).fit(points, values),
                 self._turn + 1,
             )
 
             def criterion(p: Array, model: RBF = model) -> Array:
-                if not values.any() or (self._options.infill == "density" and self._turn % 2 == 0):  # noqa: B023
+                if is_flat or (self._options.infill == "density" and self._turn % period == 0):
                     return -model.density(p)
                 mean, std = model.predict(p)
                 chance = self.log_feasibility(p)
@@ -100,7 +105,11 @@ class BasisSearch(SequentialSearch):
                     return log_expected_improvement(mean, std, target) * self.met.any() + chance
                 return np.where(chance > np.log(0.5), -mean, chance - 1e3)
 
-            point, score = self.search(criterion, scores, points)
+            point, score = points[0], -np.inf
+            if self._options.local and self._turn % 2 and not is_flat and self.met.any():
+                point, score = self._local_step(points)
+            if not np.isfinite(score):
+                point, score = self.search(criterion, scores, points)
             if np.isfinite(score):
                 points, values = (
                     np.vstack([points, point]),
@@ -108,3 +117,24 @@ class BasisSearch(SequentialSearch):
                 )
                 batch.append(point)
         return batch
+
+    def _local_step(self, taken: Array) -> tuple[Array, float]:
+        """Return the best point of a local model, which can resolve a basin."""
+        n, values = self.task.n_variables, self.values
+        centre = self.points[self.best_row(values)]
+        gaps = np.abs(self.points - centre).max(axis=1)
+        near = np.argsort(gaps, kind="stable")[: min((n + 1) * (n + 2) // 2 + 2, 5 * n)]
+        standard = np.round((values[near] - values[near].mean()) / (values[near].std() or 1), 9)
+        model, radius = (
+            RBF(self._options.regularization).fit(self.points[near], standard),
+            gaps[near].max(),
+        )
+
+        def criterion(p: Array) -> Array:
+            inside = np.abs(p - centre).max(axis=1) <= radius / 2
+            apart = cdist(p, taken).min(axis=1) > radius / 20
+            likely = self.log_feasibility(p) > np.log(0.5)
+            return np.where(inside & apart & likely, -model.predict(p)[0], -1e9)
+
+        point, score = self.search(criterion, values, taken, rounds=10)
+        return point, score if score > -1e9 else -np.inf

@@ -21,13 +21,10 @@ class RBF:
     ----------
     regularization : float
         The ridge penalty on the weights of the standardised response.
-    tune : bool
-        Whether to narrow all the widths by the factor that cross-validates best.
     """
 
-    def __init__(self, regularization: float = 1e-8, *, tune: bool = False) -> None:
+    def __init__(self, regularization: float = 1e-8) -> None:
         self.regularization = checks.real_number("regularization", regularization, "positive")
-        self.tune = checks.flag("tune", tune)
         self._x: Array | None = None
 
     def fit(self, x: ArrayLike, y: ArrayLike) -> Self:
@@ -40,14 +37,13 @@ class RBF:
         self._x = scaled = (points - self._origin) / self._extent
         squares = cdist(scaled, scaled, "sqeuclidean")
         reach = np.sqrt(squares.max(axis=1)) + (not squares.any())
-        widths = reach / (np.sqrt(dimension) * max(size - 1, 1) ** (1 / dimension))
+        self._widths = reach / (np.sqrt(dimension) * max(size - 1, 1) ** (1 / dimension))
         self._centre, self._spread = values.mean(), values.std()
         targets = np.column_stack([(values - self._centre) / (self._spread or 1), np.ones(size)])
         with serial_blas():
-            trials = [
-                self._solve(squares, widths / 2**k, targets) for k in range(5 if self.tune else 1)
-            ]
-            _, self._widths, self._weights = min(trials, key=lambda trial: trial[0])
+            left, singular, right = np.linalg.svd(np.exp(-squares / (2 * self._widths**2)))
+            filtered = singular / (singular**2 + self.regularization)
+            self._weights = right.T @ (filtered[:, None] * (left.T @ targets))
             gram = np.exp(-squares / (2 * self._widths.mean() ** 2))
             self._factor = cholesky(gram + 1e-8 * np.eye(size), lower=True)
         return self
@@ -70,17 +66,6 @@ class RBF:
     def density(self, x: ArrayLike) -> Array:
         """Return Kitayama's density function at points (m, d): 1 at the data, low far from it."""
         return np.exp(-self._squares(x) / (2 * self._widths**2)) @ self._weights[:, 1]
-
-    def _solve(self, squares: Array, widths: Array, targets: Array) -> tuple[float, Array, Array]:
-        """Return the typical leave-one-out error, the widths, and the ridge weights."""
-        left, singular, right = np.linalg.svd(np.exp(-squares / (2 * widths**2)))
-        parts, damped = left.T @ targets, singular**2 + self.regularization
-        errors = left @ (parts[:, 0] / damped) / (left**2 @ (1 / damped))
-        return (
-            float(np.mean(np.sqrt(np.abs(errors)))),
-            widths,
-            right.T @ ((singular / damped)[:, None] * parts),
-        )
 
     def _squares(self, x: ArrayLike) -> Array:
         if self._x is None:
