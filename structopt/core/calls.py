@@ -80,7 +80,7 @@ def _usable(
             "return a "
             "finite number there, or keep the bounds and distributions away from that point."
         )
-        error.values = values
+        error._values = values
         raise error
     return values
 

@@ -27,7 +27,7 @@ class EvaluationError(StructoptError, RuntimeError):
     """
 
     checkpoint: Any = None
-    values: Any = None  # what the call returned, if only some of it is unusable
+    _values: Any = None  # what the call returned, if only some of it is unusable
 
 
 class OutputShapeError(EvaluationError):

@@ -216,7 +216,7 @@ class OptimizationResult(Storable, Printable):
         rows.append((problem.objective_name, with_error(self.value, self.std_error)))
         if self.check is not None:
             rows += [
-                (name, f"Pf {pf} ({interval}), at most {limit}")
+                (name, f"{pf} ({interval}), at most {limit}")
                 for name, pf, interval, _, limit in self.check._rows()
             ]
         state = "converged" if self.converged else "not converged"

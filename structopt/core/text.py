@@ -1,6 +1,7 @@
 """Text files, in the encodings and line ends that editors and spreadsheets give them."""
 
 import codecs
+import logging
 import re
 from pathlib import Path
 
@@ -21,7 +22,7 @@ def read_text(path: Path, max_megabytes: int) -> str:
     if path.stat().st_size > max_megabytes * 2**20:
         raise InputError(f"{path} is over the limit of {max_megabytes} MB. Is it the right file?")
     try:
-        text = _decode(path.read_bytes())
+        text = _decode(path.read_bytes(), path)
     except UnicodeError:
         text = "\0"
     if "\0" in text or text.startswith(("PK\x03\x04", "%PDF")):
@@ -29,7 +30,7 @@ def read_text(path: Path, max_megabytes: int) -> str:
     return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\x1a")
 
 
-def _decode(raw: bytes) -> str:
+def _decode(raw: bytes, path: Path) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding)
@@ -39,4 +40,6 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
+        warning = "%s is not UTF-8: reading it as Windows-1252, which may garble names."
+        logging.getLogger("structopt").warning(warning, path)
         return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")

@@ -5,6 +5,8 @@ import html
 import io
 from typing import Any
 
+import numpy as np
+
 from structopt.core.checks import FilePath
 from structopt.core.sections import Section
 from structopt.reporting.gallery import figures
@@ -20,6 +22,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff;
 h2 { font-size: 1.15rem; margin: 1.8rem 0 .4rem; border-bottom: 1px solid #d0d7de; }
 section { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal; }
+td { white-space: nowrap; }
 th, td { text-align: left; padding: .15rem 1.2rem .15rem .4rem; }
 tbody tr:nth-child(odd) { background: #f6f8fa; }
 .warning { background: #fff8c5; border-left: 4px solid #d4a72c; padding: .1rem 1rem; }
@@ -101,10 +104,10 @@ def _details(result: Any) -> list[Section]:
     designs = getattr(result, "designs", result if hasattr(result, "within_limits") else None)
     if designs is not None:
         names, columns = zip(*result_columns(result, "designs"), strict=True)
-        order = designs._costs.argsort(kind="stable")[:_MAX_ROWS]
+        order = np.lexsort([designs._costs, ~designs.within_limits, designs.phase != 3])[:_MAX_ROWS]
         rows = [[_cell(column[i]) for column in columns] for i in order]
-        notes = [f"These are the best {len(rows)} of {len(designs)}."] * (len(rows) < len(designs))
-        parts.append(Section("Designs, best first", rows, names, notes))
+        notes = [f"These are the first {len(rows)} of {len(designs)}."] * (len(rows) < len(designs))
+        parts.append(Section("Designs", rows, names, notes))
     for heading in ("settings", "versions"):
         if values := getattr(result, heading, None):
             parts.append(

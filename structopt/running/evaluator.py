@@ -72,8 +72,8 @@ def evaluate(problem: Problem, seed: int, timeout: float | None, call: Call) -> 
     except OutputShapeError:
         raise
     except EvaluationError as error:
-        if error.values is not None and call.constraint == OBJECTIVE:
-            return Reply(np.where(np.isfinite(error.values), error.values, np.nan), error)
+        if error._values is not None and call.constraint == OBJECTIVE:
+            return Reply(np.where(np.isfinite(error._values), error._values, np.nan), error)
         count = np.sum(problem.layout.owners == call.constraint)
         return Reply(np.full((2, count) if count else len(call.u), np.nan), error)
 
