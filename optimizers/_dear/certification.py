@@ -139,6 +139,7 @@ class CertifiedSearch:
         checked = dataclasses.replace(
             design, dear=found[0], direct=True, phase=_PHASE, stage=len(self._trials)
         )
+        checked = dataclasses.replace(checked, refuted=bool(np.max(margins + errors) > 0))
         return Trial(checked, found, margins, errors)
 
     def _next_point(self) -> Steps[Array | None]:

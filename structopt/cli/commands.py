@@ -28,7 +28,8 @@ def run_command(arguments: Namespace) -> int:
         )
     pictures = [] if arguments.no_figures else save_figures(result, output)
     _print_result(result, [output, *pictures], arguments.json)
-    return 0 if getattr(result, "feasible", True) else 1
+    met = result.designs.feasible.all() if hasattr(result, "target_beta") else True
+    return 0 if met and getattr(result, "feasible", True) else 1
 
 
 def list_command(_: Namespace) -> None:

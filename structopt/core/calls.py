@@ -21,7 +21,7 @@ def call_checked(
     An argument of two dimensions has a row for each value; with none, m is 1. The function gets
     copies, so that it cannot change what is recorded.
     """
-    rows, values = _call(name, function, arguments)
+    rows, values = _call(name, function, arguments, is_margin=allow_infinite)
     if values.size != rows or np.squeeze(values).ndim > 1:
         wanted = "one number" if rows == 1 else f"one number for each of {rows} rows"
         raise OutputShapeError(
@@ -49,7 +49,7 @@ def call_for_array(
 
 
 def _call(
-    name: str, function: Callable[..., Any], arguments: Mapping[str, Array]
+    name: str, function: Callable[..., Any], arguments: Mapping[str, Array], is_margin: bool = False
 ) -> tuple[int, Array]:
     rows = next((len(value) for value in arguments.values() if value.ndim == 2), 1)
     try:
@@ -61,6 +61,11 @@ def _call(
         values = np.asarray(returned)
     except ValueError:
         values = np.asarray(None)
+    if values.dtype.kind == "b" and is_margin:
+        raise OutputShapeError(
+            f"{name} returned true or false. Return a number that crosses its limit instead, such "
+            "as capacity - demand."
+        )
     if values.dtype.kind not in "fiub":
         raise OutputShapeError(
             f"{name} must return real numbers, but returned {repr(returned)[:60]} "

@@ -70,6 +70,7 @@ class Estimate:
     direct: bool = True  # whether no surrogate had a part in `dear`
     phase: int = 0
     stage: int = 0
+    refuted: bool = False  # whether the final check failed to show that it is feasible
 
 
 @dataclass(frozen=True)

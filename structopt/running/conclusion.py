@@ -30,7 +30,7 @@ def conclusion(outcome: Outcome, problem: Problem, task: Task) -> dict[str, Any]
             f"No feasible design was found. At the least violating one, {'; '.join(broken)}. "
             "Relax the limit or widen the bounds."
             if broken
-            else f"{message} The design has not been shown to be feasible."
+            else f"{message} More samples, or another estimator, may settle it."
         )
     leaders = [estimate for _, estimate in outcome.history]
     return {
@@ -86,6 +86,10 @@ def without_failures(result: OptimizationResult, stochastic: bool) -> Optimizati
             if stochastic and len(values)
             else " So did this design."
         )
+    unsolved = tuple(result.x) in failed - spoilt and not result.feasible
+    if unsolved or np.isnan(record.value).all():
+        what = "A constraint failed at the best design" if unsolved else "Every evaluation failed"
+        message, changes["check"] = f"{what}, so there is no result. Mend the model.", None
     return dataclasses.replace(result, message=message, **changes)
 
 
@@ -101,6 +105,7 @@ def design_set(estimates: Sequence[Estimate], problem: Problem, task: Task) -> D
     direct = np.array([e.direct for e in estimates], dtype=bool) & ~np.isnan(constraints).any(
         axis=1
     )
+    refuted = np.array([estimate.refuted for estimate in estimates], dtype=bool)
     counts = {
         name: np.array([getattr(e, name) for e in estimates], dtype=np.int64)
         for name in ("n_samples", "phase", "stage")
@@ -112,7 +117,7 @@ def design_set(estimates: Sequence[Estimate], problem: Problem, task: Task) -> D
         n_samples=counts["n_samples"],
         constraints=constraints,
         direct=direct,
-        feasible=direct & np.all(constraints <= layout.limits, axis=1),
+        feasible=direct & ~refuted & np.all(constraints <= layout.limits, axis=1),
         phase=counts["phase"],
         stage=counts["stage"],
         names=problem.names,

@@ -53,7 +53,7 @@ def reliability_front(
         Evaluations of the objective for each index.
     rng : int or numpy.random.Generator, optional
     store, executor
-        As for `optimize`. Until the end, each index has its own checkpoint beside `store`.
+        As for `optimize`. Until the end, each finished index has a file beside `store`.
 
     Returns
     -------
@@ -84,41 +84,49 @@ def trace_front(
         raise InputError("betas must lie between -5 and 30.")
     optimizer, seed = TwoPhase() if optimizer is None else optimizer, recordable_seed(rng)
     path = None if store is None else check_writable(store, overwrite=True)
-    if path is not None:
-        earlier = load_if_ours(path)
-        repeat = (
-            isinstance(earlier, Front)
-            and earlier.seed == seed
-            and same(earlier.target_beta, targets)
+    earlier = None if path is None else load_if_ours(path)
+    if isinstance(earlier, Front):
+        was = (
+            earlier.seed,
+            earlier.target_beta,
+            earlier.problem,
+            earlier.settings,
+            earlier.study.get("definition"),
         )
-        repeat = (
-            repeat
-            and same(earlier.problem, ProblemDescription.of(problem))
-            and earlier.settings == settings_of(optimizer)
+        now = (
+            seed,
+            targets,
+            ProblemDescription.of(problem),
+            settings_of(optimizer),
+            study.get("definition"),
         )
-        check_writable(
-            path,
-            overwrite=overwrite
-            or (repeat and earlier.study.get("definition") == study.get("definition")),
-        )
+        overwrite = overwrite or all(map(same, was, now))
+    is_free = overwrite
     parts = [path and path.with_name(f"{path.name}.beta{float(beta)}") for beta in targets]
     known: list[tuple[Array, Array]] = []
     counts: list[int] = []
     results, chosen = [], []
     # From the strictest down, so that an estimate cut off as negligible is negligible later too.
     for beta, part in zip(targets[::-1], parts[::-1], strict=True):
+        aimed = _with_target(problem, beta)
+        is_done = part is not None and part.exists() and not overwrite
         with Run(
-            _with_target(problem, beta),
+            aimed,
             optimizer,
             budget,
             seed,
-            part,
-            overwrite=overwrite,
+            part if is_done else path,
+            overwrite=is_free and not is_done,
             study=study,
             known=known,
         ) as run:
             driver.finish(run)
             results.append(run.result())
+        if part is not None:
+            results[-1].save(part, overwrite=True)
+            # The store is free for the next index, unless it already holds that one's work.
+            stored = getattr(getattr(earlier, "problem", None), "constraint_limits", None)
+            is_free = is_free or not is_done or same(stored, aimed.layout.limits)
         chosen.append(run.session.search.conclude().best)
         fresh = _estimates(run)
         known, counts = known + fresh, [*counts, len(fresh)]

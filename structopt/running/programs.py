@@ -19,7 +19,9 @@ from structopt.core.text import read_text
 from structopt.core.threads import is_worker
 
 _FIELD = re.compile(r"\{\{\s*([^{}:]+?)\s*(?::([^{}]*?))?\s*\}\}")
-_NUMBER = r"(?i)(?<![\w.])[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)(?!\w)"
+_NUMBER = r"(?i:[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|nan|inf(?:inity)?))"
+# A whole number at the end of the line; or after "=" or ":", with one word for its unit.
+_LAST_NUMBER = re.compile(rf"(?:^|[\s=:])({_NUMBER})$|[=:]\s*({_NUMBER})\s+[A-Za-z][\w/^]*$")
 _MAX_MEGABYTES = 500
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -42,7 +44,7 @@ class ExternalProgram:
     output_file : str, optional
         Where the program writes its answer; by default its standard output.
     pattern : str, optional
-        A regular expression whose group is the answer. By default, the last number of the last
+        A regular expression whose group is the answer. By default, the number that ends the last
         line.
     files : sequence of str or path
         Copied to the scratch folder.
@@ -163,8 +165,8 @@ class ExternalProgram:
     def _read(self, path: Path) -> float:
         text = read_text(path, _MAX_MEGABYTES).strip()
         if self._pattern is None:
-            last = text.rpartition("\n")[2]
-            found = [] if re.search(r"\d,\d+(e[-+]?\d+)?\s*$", last) else re.findall(_NUMBER, last)
+            match = _LAST_NUMBER.search(text.rpartition("\n")[2])
+            found = [match[1] or match[2]] if match else []
         else:
             found = [match[min(1, self._pattern.groups)] for match in self._pattern.finditer(text)]
         if not found or not re.fullmatch(_NUMBER, (found[-1] or "").strip()):

@@ -157,6 +157,13 @@ class Run:
     def _resume(self, stored: Any, *, any_seed: bool) -> None:
         if stored is None:
             return
+        dear = stored.constraint_evaluations
+        if (
+            stored.failures is not None
+            and dear is None
+            and np.isnan(stored.evaluations.value).all()
+        ):
+            return  # nothing ever worked, so there is nothing to keep
         wanted = dataclasses.replace(self._blank, seed=stored.seed) if any_seed else self._blank
         entries, found = from_tables(stored), list(resuming.differences(stored, wanted))
         if difference := "; ".join(found[:3]) or resuming.changed_function(

@@ -147,3 +147,30 @@ def test_the_towers_core_is_a_timoshenko_cantilever(monkeypatch):
         height**3 / (3 * bending) + height / shear, rel=1e-8, abs=0
     )
     assert isinstance(building.damping, ModalDamping) and len(building.devices) == 52
+
+
+def test_seeing_no_failure_does_not_make_a_design_feasible():
+    limit = ReliabilityConstraint(
+        lambda x, u: x[0] - u[:, 0], PLANE, 1e-8, estimator="monte-carlo", n=1000
+    )
+    found = optimize(Problem(sum, [(5, 5.2)], None, limit), budget=12, rng=0)
+    assert not found.feasible and not found.designs.feasible[0]
+
+
+@pytest.mark.parametrize("stop", [3, 18])
+def test_an_interrupted_front_opens_and_resumes(here, stop):
+    problem, calls = problem_of(lambda x: np.sqrt(x.prod()), None), []
+    whole = reliability_front(problem, [2, 3], GBNM(), 16, rng=0)
+
+    def cost(x):
+        calls.append(x)
+        if len(calls) == stop:
+            raise KeyboardInterrupt
+        return np.sum(x)
+
+    problem.objective = cost
+    with pytest.raises(KeyboardInterrupt):
+        reliability_front(problem, [2, 3], GBNM(), 16, 0, "f.h5")
+    assert not load("f.h5").converged
+    assert same(reliability_front(problem, [2, 3], GBNM(), 16, 0, "f.h5").designs, whole.designs)
+    assert len(calls) == whole.n_evaluations + 1 and [p.name for p in here.iterdir()] == ["f.h5"]

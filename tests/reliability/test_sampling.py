@@ -200,3 +200,8 @@ def test_au_and_becks_oscillator(barrier, pf):
 def test_first_passage_refuses_what_is_not_linear(response):
     with pytest.raises(InputError, match="not linear"):
         first_passage(response, PLANE, 3, rng=0)
+
+
+def test_true_or_false_is_not_a_limit_state():
+    with pytest.raises(EvaluationError, match="true or false"):
+        seeded(monte_carlo, lambda u: u[:, 0] > 2)

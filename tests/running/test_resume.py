@@ -175,3 +175,10 @@ def test_ask_and_tell_across_processes_gives_what_optimize_gives(here):
             else:
                 result = session.result()
     assert same(result.evaluations, run(budget=12, store=None).evaluations)
+
+
+def test_a_run_in_which_everything_failed_says_so_and_starts_again(here):
+    assert (
+        "Every evaluation failed" in run(raising(OSError("licence")), on_failure="continue").message
+    )
+    assert run().n_failures == 0

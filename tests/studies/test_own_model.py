@@ -99,7 +99,10 @@ def test_a_program_gets_its_values_and_leaves_nothing(here):
         ("raise SystemExit('no licence')", "status 1: no licence"),
         ("print('step 3: NaN')", "nan"),
         ("print('1,5')", "number"),
-        ("print('done')", "number"),
+        *(
+            (f"print({line!r})", "number")
+            for line in ("node 3 = ****", "0.15-100", "1,234.5", "run 3: failed")
+        ),
     ],
 )
 def test_a_failed_program_keeps_its_folder(here, code, words):
