@@ -56,6 +56,8 @@ class Database:
     def add(self, points: Array, answers: Array) -> None:
         """Add points with their values and errors, shape (m, 2, n_dear)."""
         margins, errors = to_margins(self.task, answers[:, 0], answers[:, 1])
+        # An estimator stops early at a design that plainly fails, and leaves other limits unknown.
+        errors[self.task.is_probability & (answers[:, 0] == 0) & (margins > -2)] *= 2
         self.points, self.values = (
             np.vstack([self.points, points]),
             np.vstack([self.values, answers[:, 0]]),

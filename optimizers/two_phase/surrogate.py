@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from structopt.optimizers.two_phase.options import TwoPhase
 
 _SURE = 3.0  # deviations from the limit at which a prediction's side is not in doubt
+_AUDITS = 4
 _TUNING_POINTS = 120
 _HULL_POINTS = 4  # times the support
 # A population at a bound or in a corner is always just outside the hull of those before it.
@@ -37,12 +38,23 @@ def in_hull(point: Array, corners: Array, slack: float = 1e-7) -> bool:
         return False
 
 
+def _farthest(points: Array, known: Array, count: int) -> list[int]:
+    """Return up to `count` rows, each the farthest from `known` and from those before it."""
+    gaps, rows = cdist(points, known).min(axis=1, initial=np.inf), []
+    for _ in range(min(count, len(points))):
+        rows.append(int(np.argmax(gaps)))
+        gaps = np.minimum(gaps, np.linalg.norm(points - points[rows[-1]], axis=1))
+        gaps[rows[-1]] = -1
+    return rows
+
+
 class AdaptiveSurrogate:
     """Predicts where its nearest evaluated points allow, and evaluates elsewhere."""
 
     def __init__(self, options: "TwoPhase", database: Database) -> None:
         self._options, self._database, self._task = options, database, database.task
         self._n_support = int(options.n_support or 4 * self._task.n_variables + 4)
+        self._n_first = max(self._n_support, 8 * self._task.n_variables + 8)
         self._models: list[Kriging] = []
         self._tuned_at = 0
         self.n_direct = self.n_predicted = 0
@@ -55,20 +67,14 @@ class AdaptiveSurrogate:
         while len(pending):
             chosen = pending
             if self._options.surrogate:
-                if len(database) >= self._n_support:
+                if len(database) >= self._n_first:
                     predicted, accepted = self._predict(points[pending])
+                    if not direct.any():
+                        accepted[self._audited(predicted)] = False
                     margins[pending[accepted]] = predicted[accepted]
                     pending = pending[~accepted]
-                # The outermost go first, since they bring the others into the hull.
-                reach = np.sum(
-                    ((points[pending] - points.mean(axis=0)) / (points.std(axis=0) + 1e-12)) ** 2,
-                    axis=1,
-                )
-                chosen = pending[
-                    np.argsort(-reach, kind="stable")[
-                        : int(max(self._options.batch_size, len(pending) // 12))
-                    ]
-                ]
+                count = int(max(self._options.batch_size, len(pending) // 12))
+                chosen = pending[_farthest(points[pending], database.points, count)]
             rows = yield from database.evaluate(points[chosen])
             margins[chosen], values[chosen], direct[chosen] = (
                 database.margins[rows],
@@ -80,6 +86,14 @@ class AdaptiveSurrogate:
         self.n_direct += int(direct.sum())
         self.n_predicted += int((~direct).sum())
         return margins, values, direct
+
+    def _audited(self, predicted: Array) -> Array:
+        """Return the most promising rows, while no design has been seen to meet the limits.
+
+        Where probabilities saturate at 1, kriging is too sure that its neighbours are no better.
+        """
+        found = np.all(self._database.margins <= 0, axis=1).any()
+        return np.argsort(predicted.max(axis=1), kind="stable")[: 0 if found else _AUDITS]
 
     def _predict(self, points: Array) -> tuple[Array, Array]:
         database = self._database

@@ -174,3 +174,9 @@ def test_an_interrupted_front_opens_and_resumes(here, stop):
     assert not load("f.h5").converged
     assert same(reliability_front(problem, [2, 3], GBNM(), 16, 0, "f.h5").designs, whole.designs)
     assert len(calls) == whole.n_evaluations + 1 and [p.name for p in here.iterdir()] == ["f.h5"]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_surrogate_does_not_hide_a_region_ringed_by_certain_failure(seed):
+    found = optimize(youn_choi(n_per_level=300, check_cov=0.5), TwoPhase(tolerance=0.99), 200, seed)
+    assert found.stage_table["phase"].max() == 2
