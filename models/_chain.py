@@ -16,13 +16,12 @@ from structopt.core.threads import in_threads
 from structopt.models import _chain_kernel as kernel
 from structopt.models._batches import flatten, flatten_columns
 from structopt.models._quantities import QUANTITIES
+from structopt.models._vectors import WIDTH, zeros
 from structopt.models.ground import StationaryMotion
 from structopt.models.shear_frame import ShearFrame
 
-_LANES = 128
 # A nudge is 512 rounding errors, so this admits an estimated relative error of 1e-9.
 _MAX_SENSITIVITY = 5e-7
-_NUDGES = {"float64": 2.0**-44, "complex128": 2.0**-95}
 _MAX_DIGITS = 20_000
 
 
@@ -68,10 +67,10 @@ def chain_moments(chains: Chains, quantity: str, place: int) -> Array:
     They are NaN for the structures that the guard rejects.
     """
     output = (QUANTITIES.index(quantity), place)
-    results = _compiled(chains, output, "float64")
+    results = _compiled(chains, output, wide=False)
     hard = _rejected(results)
     if len(hard):
-        results[hard] = _compiled(chains.take(hard), output, "complex128")
+        results[hard] = _compiled(chains.take(hard), output, wide=True)
         results[hard[_rejected(results[hard])]] = np.nan
     return _moments(results)
 
@@ -95,27 +94,23 @@ def _rejected(results: Array) -> Array:
     return np.flatnonzero(~(finite & (results[:, kernel.SENSITIVITY] < _MAX_SENSITIVITY)))
 
 
-def _run(
-    routine: Any, chains: Chains, output: tuple[int, int], nudge: Any, kind: str, results: Array
-) -> None:
-    lanes = min(_LANES, len(results))
-    work = (
-        np.zeros((kernel.N_POLYNOMIALS, chains.degree + 1, lanes), kind),
-        np.zeros((kernel.N_SCALARS, lanes), kind),
-        np.zeros((4, lanes), results.dtype),
-    )
+def _run(routine: Any, chains: Chains, output: tuple[int, int], nudge: Any, polys: Array) -> Array:
+    results = np.empty((4, len(chains.mass) + WIDTH), polys.dtype)
     dampers = (chains.dampers, chains.damper_floors)
-    routine(chains[:3], dampers, chains.filters, output, nudge, work, results)
+    routine(chains[:3], dampers, chains.filters, output, nudge, polys, results)
+    return results[:, :-WIDTH]
 
 
-def _compiled(chains: Chains, output: tuple[int, int], kind: str) -> Array:
-    results = np.empty((len(chains.mass), 4))
+def _compiled(chains: Chains, output: tuple[int, int], *, wide: bool) -> Array:
+    results = np.empty((4, len(chains.mass)))
+    routine, nudge = (kernel.WIDE, 2.0**-95) if wide else (kernel.PLAIN, 2.0**-44)
 
     def solve(rows: slice) -> None:
-        _run(kernel.COMPILED[kind], chains.take(rows), output, _NUDGES[kind], kind, results[rows])
+        polys = zeros(kernel.N_POLYNOMIALS, chains.degree + 1, *[2] * wide, WIDTH)
+        results[:, rows] = _run(routine, chains.take(rows), output, nudge, polys)
 
-    in_threads(solve, len(results), grain=max(_LANES, 2_000_000 // chains.degree**2))
-    return results
+    in_threads(solve, len(chains.mass), grain=max(64, 4_000_000 // chains.degree**2))
+    return results.T
 
 
 def _in_the_limit(chain: Chains, output: tuple[int, int]) -> Array:
@@ -147,11 +142,11 @@ def _in_the_limit(chain: Chains, output: tuple[int, int]) -> Array:
 
 
 def _in_decimals(chain: Chains, output: tuple[int, int], digits: int) -> Array:
-    results = np.empty((1, 4), object)
+    polys = np.empty((kernel.N_POLYNOMIALS, chain.degree + 1, 1), object)
     while digits < _MAX_DIGITS:
         with decimal.localcontext(decimal.Context(prec=digits, traps=[])):
             nudge = Decimal(10) ** (4 - digits)
-            _run(kernel.chain_variances, chain, output, nudge, "object", results)
+            results = _run(kernel.chain_variances, chain, output, nudge, polys).T
         if float(results[0, kernel.SENSITIVITY]) < _MAX_SENSITIVITY:
             return results[0].astype(float)
         digits *= 2

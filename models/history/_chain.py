@@ -5,13 +5,15 @@ import numpy as np
 from structopt.core.checks import Array
 from structopt.core.errors import InputError
 from structopt.core.threads import in_threads
+from structopt.models._vectors import WIDTH, zeros
 from structopt.models.damping import ModalDamping, Rayleigh
-from structopt.models.history._chain_kernel import step_chain
+from structopt.models.history._chain_kernel import N_WORK, step_chain
 from structopt.models.history._job import MAX_SUBSTEPS, SLOWEST_TURN, Job, device_laws, in_lanes
+from structopt.models.history._lanes import BLOCK
 from structopt.models.shear_frame import ShearFrame
 from structopt.models.structure import Structure, undamped_modes
 
-_LANES = 64
+_CHUNK = 16 * WIDTH  # structures that are prepared at once
 _FASTEST_TURN, _STABLE_TURN = 2.0, 2.4  # radians of the highest mode in a step
 
 
@@ -44,18 +46,28 @@ def run_chain(job: Job) -> None:
             if parents[node] >= 0:
                 pivot[parents[node]] += link * (1 - coupling[node])
         coefficients = np.stack([mass / h**2, spring, dashpot / h, drag / h, 1 / pivot, coupling])
-        return (in_lanes(coefficients, _LANES), parents, hosts, in_lanes(laws, _LANES)), h, substeps
+        return (coefficients.swapaxes(0, 1), laws.swapaxes(0, 1)), h, substeps
 
     shared = None if frame.batch_shape else prepare(slice(1))
 
     def run(rows: slice) -> None:
-        for first in range(rows.start, rows.stop, _LANES):
-            count = min(_LANES, rows.stop - first)
-            model = shared or prepare(slice(first, first + count))
-            state = np.zeros((job.n_rows, _LANES))
-            step_chain(*model, job.with_rates, job.ground, job.outputs, (first, count), state)
+        for start in range(rows.start, rows.stop, _CHUNK):
+            stop = min(start + _CHUNK, rows.stop)
+            values, h, substeps = shared or prepare(slice(start, stop))
+            for first in range(start, stop, WIDTH):
+                skip = 0 if shared else first - start
+                coefficients, laws = (in_lanes(each[..., skip:], WIDTH) for each in values)
+                model = (coefficients, parents % job.n_rows, hosts, laws)
+                shapes = ((job.n_rows,), (job.n_rows, N_WORK), (BLOCK + 1,))
+                memory = tuple(zeros(*shape, WIDTH) for shape in shapes)
+                span = (first, min(WIDTH, stop - first))
+                step_chain(
+                    model, h, substeps, job.with_rates, job.ground, job.outputs, span, memory
+                )
 
-    in_threads(run, job.size, grain=_LANES, align=_LANES)
+    # Chunks choose their own substeps, so they must not depend on the number of threads.
+    align = WIDTH if shared else _CHUNK
+    in_threads(run, job.size, grain=max(align, 4 * WIDTH), align=align)
 
 
 def _nodes(frame: Structure) -> Array:

@@ -9,127 +9,99 @@ ground, so the one linear solve is a sweep down and a sweep up.
 
 from typing import Any
 
-import numpy as np
 from numba import types
 
 from structopt.core.checks import Array
 from structopt.core.jit import fills, kernel, reads
+from structopt.models._vectors import get, like, put
 from structopt.models.history._lanes import (
     BLOCK,
     GROUND,
     OUTPUTS,
-    jitable,
+    inlined,
     load_ground,
     observe,
     stretched,
 )
 
-# Rows of the coefficients, each (n_nodes, lanes). Dashpots are divided by h, and masses by h^2.
+# Each node's coefficients. Dashpots are divided by h, and masses by h^2.
 MASS, SPRING, DASHPOT, DRAG, PIVOT, COUPLING = range(6)
-_FORCE, _LOAD, _STEP, _CHANGE = range(4)
+# Each node's work rows. Between steps, the load is that of the devices.
+N_WORK = 3
+_LOAD, _STEP, _CHANGE = range(N_WORK)
 
 
-@jitable
-def _link_forces(state: Array, steps: Array, forces: Array, model: Any) -> None:
-    """Fill in the force in the link below each node, given the displacement over a step."""
-    coefficients, parents, hosts, laws = model
-    for node in range(len(parents)):
-        spring, dashpot, force = (
-            coefficients[SPRING, node],
-            coefficients[DASHPOT, node],
-            forces[node],
-        )
-        x, base, u, base_u = state[node], state[parents[node]], steps[node], steps[parents[node]]
-        for i in range(len(force)):
-            force[i] = spring[i] * (x[i] - base[i]) + dashpot[i] * (u[i] - base_u[i])
-    for d in range(len(hosts)):
-        force, stiffness, stretch = (
-            forces[hosts[d]],
-            laws[0, d],
-            state[len(state) - 1 - len(hosts) + d],
-        )
-        for i in range(len(force)):
-            force[i] += stiffness[i] * stretch[i]
+@inlined
+def _link_force(state: Array, own: Array, node: int, parent: int, step: Any) -> Any:
+    """Return the force of the spring and dashpot below a node, given their stretch in a step."""
+    drift = get(state, node, 0) - get(state, parent, 0)
+    return get(own, SPRING, 0) * drift + get(own, DASHPOT, 0) * step
 
 
-@jitable
-def _solve(work: Array, model: Any, push: Array) -> None:
+@inlined
+def _solve(state: Array, work: Array, model: Any, push: Any) -> None:
     """Find the change of each node's step. `push` is the ground acceleration times h^2."""
     coefficients, parents = model[0], model[1]
-    forces, loads, steps, changes = work[_FORCE], work[_LOAD], work[_STEP], work[_CHANGE]
-    for node in range(len(parents)):
-        mass, drag, u, load = (
-            coefficients[MASS, node],
-            coefficients[DRAG, node],
-            steps[node],
-            loads[node],
-        )
-        for i in range(len(load)):
-            load[i] = -mass[i] * push[i] - drag[i] * u[i]
     for node in range(len(parents) - 1, -1, -1):
-        load, below, force, coupling = (
-            loads[node],
-            loads[parents[node]],
-            forces[node],
-            coefficients[COUPLING, node],
-        )
-        for i in range(len(load)):
-            load[i] -= force[i]
-            below[i] += force[i] + coupling[i] * load[i]
+        own, here, below = coefficients[node], work[node], work[parents[node]]
+        step = get(here, _STEP, 0)
+        force = _link_force(state, own, node, parents[node], step - get(below, _STEP, 0))
+        load = get(here, _LOAD, 0) - (force + get(own, MASS, 0) * push + get(own, DRAG, 0) * step)
+        put(below, _LOAD, 0, get(below, _LOAD, 0) + force + get(own, COUPLING, 0) * load)
+        put(here, _CHANGE, 0, get(own, PIVOT, 0) * load)
+        put(here, _LOAD, 0, 0)
     for node in range(len(parents)):
-        change, below, load = changes[node], changes[parents[node]], loads[node]
-        pivot, coupling = coefficients[PIVOT, node], coefficients[COUPLING, node]
-        for i in range(len(load)):
-            change[i] = pivot[i] * load[i] + coupling[i] * below[i]
+        here, below = work[node], work[parents[node]]
+        carried = get(coefficients[node], COUPLING, 0) * get(below, _CHANGE, 0)
+        put(here, _CHANGE, 0, get(here, _CHANGE, 0) + carried)
 
 
-@jitable
+@inlined
+def _pull(here: Array, below: Array, row: int, force: Any) -> None:
+    put(here, row, 0, get(here, row, 0) - force)
+    put(below, row, 0, get(below, row, 0) + force)
+
+
+@inlined
 def _advance(state: Array, work: Array, model: Any) -> None:
     _, parents, hosts, laws = model
-    steps = work[_STEP]
     for node in range(len(parents)):
-        x, u, change = state[node], steps[node], work[_CHANGE, node]
-        for i in range(len(x)):
-            u[i] += change[i]
-            x[i] += u[i]
+        here = work[node]
+        step = get(here, _STEP, 0) + get(here, _CHANGE, 0)
+        put(here, _STEP, 0, step)
+        put(state, node, 0, get(state, node, 0) + step)
     for d in range(len(hosts)):
-        stretch, u, base_u = (
-            state[len(state) - 1 - len(hosts) + d],
-            steps[hosts[d]],
-            steps[parents[hosts[d]]],
-        )
-        onset, cap, rate = laws[1, d], laws[2, d], laws[3, d]
-        for i in range(len(u)):
-            stretch[i] = stretched(stretch[i], u[i] - base_u[i], onset[i], cap[i], rate[i])
+        here, below, row = work[hosts[d]], work[parents[hosts[d]]], len(state) - 1 - len(hosts) + d
+        travel = get(here, _STEP, 0) - get(below, _STEP, 0)
+        stretch = stretched(get(state, row, 0), travel, laws[d], 0)
+        put(state, row, 0, stretch)
+        _pull(here, below, _LOAD, get(laws[d], 0, 0) * stretch)
 
 
-@jitable
+@inlined
 def _rates(state: Array, work: Array, model: Any, h: float) -> None:
     """Fill the rows of velocity and acceleration, from the steps before and after."""
-    coefficients, parents, hosts, _ = model
-    n = len(parents)
-    forces, middle = work[_FORCE], work[_LOAD]
-    for i in range(state.shape[1]):
-        middle[n, i] = 0
+    coefficients, parents, hosts, laws = model
+    n, ground = len(parents), len(state) - 1
     for node in range(n):
-        for i in range(state.shape[1]):
-            middle[node, i] = work[_STEP, node, i] + work[_CHANGE, node, i] / 2
-            state[n + node, i] = middle[node, i] / h
-    n_floors = len(state) - 1 - len(hosts) - 2 * n
-    if n_floors:
-        _link_forces(state, middle, forces, model)
-        for node in range(n):  # each force becomes the net one on its node
-            force, below = forces[node], forces[parents[node]]
-            for i in range(len(force)):
-                below[i] -= force[i]
-        for node in range(n_floors):
-            mass, drag, row = (
-                coefficients[MASS, node],
-                coefficients[DRAG, node],
-                state[2 * n + node],
-            )
-            for i in range(len(row)):
-                row[i] = -(forces[node, i] + drag[i] * middle[node, i]) / (mass[i] * h * h)
+        middle = get(work[node], _STEP, 0) + get(work[node], _CHANGE, 0) * 0.5
+        put(state, n + node, 0, middle * (1 / h))
+    n_floors = ground - len(hosts) - 2 * n
+    if not n_floors:
+        return
+    for node in range(n):
+        own, parent, speed = coefficients[node], parents[node], get(state, n + node, 0)
+        step = h * (speed - get(state, min(n + parent, ground), 0))
+        _pull(work[node], work[parent], _LOAD, _link_force(state, own, node, parent, step))
+    for d in range(len(hosts)):
+        force = get(laws[d], 0, 0) * get(state, ground - len(hosts) + d, 0)
+        _pull(work[hosts[d]], work[parents[hosts[d]]], _LOAD, force)
+    for node in range(n):
+        own, here = coefficients[node], work[node]
+        if node < n_floors:
+            net = get(here, _LOAD, 0) - h * get(own, DRAG, 0) * get(state, n + node, 0)
+            put(state, 2 * n + node, 0, net / (get(own, MASS, 0) * (h * h)))
+        put(here, _LOAD, 0, 0)
 
 
 _INDICES = reads(1, "int64", "C")
@@ -143,7 +115,7 @@ _INDICES = reads(1, "int64", "C")
     GROUND,
     OUTPUTS,
     types.UniTuple(types.int64, 2),
-    fills(2),
+    types.Tuple([fills(2), fills(3), fills(2)]),
 )
 def step_chain(
     model: Any,
@@ -153,30 +125,26 @@ def step_chain(
     ground: Any,
     outputs: Any,
     span: Any,
-    state: Array,
+    memory: Any,
 ) -> None:
-    """Step one set of lanes through the whole record, in steps of `h`.
+    """Step one vector of samples through the whole record, in steps of `h`.
 
-    `model` holds the coefficients, each node's parent (-1 for the ground), each device's node,
-    and the devices' laws.
+    `model` holds each node's coefficients and parent, and each device's node and law. The ground
+    is the state's last row. `memory` holds zeros: the state, as many work rows, and a block.
     """
     first, count = span
-    lanes, n_steps = state.shape[1], ground[0].shape[1]
-    work = np.zeros((4, len(model[1]) + 1, lanes))
-    block, push, slope = np.zeros((BLOCK + 1, lanes)), np.zeros(lanes), np.zeros(lanes)
-    for step in range(n_steps):
+    state, work, block = memory
+    slope = like(state, 0)
+    for step in range(ground[0].shape[1]):
         if step % BLOCK == 0:
             load_ground(ground, first, count, step, block)
-        early, late = block[step % BLOCK], block[step % BLOCK + 1]
+        early = get(block, step % BLOCK, 0)
+        rise = (get(block, step % BLOCK + 1, 0) - early) / substeps
         for sub in range(substeps):
             # The ground acceleration, averaged under a hat two steps wide. It is 0 before time 0.
             level = h * h if step or sub else h * h / 2
-            for i in range(lanes):
-                rise = (late[i] - early[i]) / substeps
-                push[i] = level * (early[i] + sub * rise) + h * h / 6 * (rise - slope[i])
-                slope[i] = rise
-            _link_forces(state, work[_STEP], work[_FORCE], model)
-            _solve(work, model, push)
+            _solve(state, work, model, level * (early + sub * rise) + h * h / 6 * (rise - slope))
+            slope = rise
             if step and not sub:
                 if with_rates:
                     _rates(state, work, model, h)

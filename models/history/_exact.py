@@ -9,11 +9,15 @@ from scipy.linalg import expm
 from structopt.core.checks import Array
 from structopt.core.errors import InputError
 from structopt.core.threads import in_threads, serial_blas
+from structopt.models._vectors import zeros
 from structopt.models.history._exact_kernel import step_exactly
 from structopt.models.history._job import MAX_SUBSTEPS, SLOWEST_TURN, Job, device_laws, in_lanes
+from structopt.models.history._lanes import BLOCK
 from structopt.models.structure import Structure, undamped_modes
 
 _MAX_FEEDBACK = 0.5  # of a step's slip on itself; the iteration converges at this rate
+_MODAL_FROM = 16  # degrees of freedom
+_MAX_CONDITION = 1e5
 
 
 def run_exactly(job: Job) -> None:
@@ -27,7 +31,9 @@ def run_exactly(job: Job) -> None:
     with serial_blas():
         shared = None
         if not structure.batch_shape:
-            shared = _shared_matrices(structure, job.dt, job.substeps, job.with_acceleration)
+            shared = _shared_matrices(
+                structure, job.dt, job.substeps, job.with_acceleration, not job.with_rates
+            )
 
         def run(rows: slice) -> None:
             for first in range(rows.start, rows.stop, lanes):
@@ -37,25 +43,38 @@ def run_exactly(job: Job) -> None:
                     if shared is None
                     else structure
                 )
-                matrices, substeps = shared or _matrices(
+                matrices, modes, substeps = shared or _matrices(
                     some, job.dt, job.substeps, job.with_acceleration
                 )
                 if shared is None:
                     matrices = tuple(in_lanes(matrix, lanes) for matrix in matrices)
-                states = np.zeros((2, 2 + job.n_rows, lanes))
-                laws = in_lanes(device_laws(some), lanes)
+                shapes = ((2, 2 + job.n_rows), (job.n_rows,), (len(ends), 3), (BLOCK + 1,))
+                work = tuple(zeros(*shape, lanes) for shape in shapes)
+                laws = in_lanes(device_laws(some).swapaxes(0, 1), lanes)
                 step_exactly(
-                    matrices, ends, laws, substeps, job.ground, job.outputs, (first, count), states
+                    matrices,
+                    modes,
+                    ends,
+                    laws,
+                    substeps,
+                    job.ground,
+                    job.outputs,
+                    (first, count),
+                    work,
                 )
 
-        work = job.n_steps * (order + 4) ** 2
-        in_threads(run, job.size, grain=lanes * max(1, 200_000 // work), align=lanes)
+        effort = job.n_steps * (order + 4) ** 2
+        in_threads(run, job.size, grain=lanes * max(1, 200_000 // effort), align=lanes)
 
 
 def _matrices(
-    structure: Structure, dt: float, substeps: int | None, with_acceleration: bool
-) -> tuple[Any, int]:
-    """Return the kernel's three matrices, with structures on the last axis, and the substeps."""
+    structure: Structure,
+    dt: float,
+    substeps: int | None,
+    with_acceleration: bool,
+    may_use_modes: bool = False,
+) -> tuple[Any, Array, int]:
+    """Return the kernel's matrices (structures on the last axis), its modes, and the substeps."""
     n, devices = structure.n_dof, structure.devices
     mass, damping, stiffness = (matrix.reshape(-1, n, n) for matrix in structure.matrices())
     unit = np.eye(n + 1, n)
@@ -99,7 +118,29 @@ def _matrices(
             np.concatenate([p, a[:, floors] @ p + d], axis=1)
             for p, d in zip(parts, direct, strict=True)
         ]
-    return tuple(np.ascontiguousarray(part.T) for part in parts), count
+    modes = np.empty((0, 5))
+    if may_use_modes and n >= _MODAL_FROM:
+        parts, modes = _in_modes(a[0], parts) or (parts, modes)
+    return tuple(np.ascontiguousarray(part.T) for part in parts), modes, count
+
+
+def _in_modes(a: Array, parts: list[Array]) -> tuple[list[Array], Array] | None:
+    """Return the same step in damped modes, which halves its cost; None if they are ill-posed."""
+    roots, shapes = np.linalg.eig(a)
+    shapes, rows, n = (
+        np.where(roots.imag < 0, shapes.imag, shapes.real),
+        np.arange(len(a)),
+        len(a) // 2,
+    )
+    shapes /= np.linalg.norm(shapes, axis=0)
+    if not np.linalg.cond(shapes) < _MAX_CONDITION:
+        return None
+    whole, hold, ramp = (np.linalg.solve(shapes, part[0]) for part in parts)
+    transition, partners = whole[:, 2:] @ shapes, rows + np.sign(roots.imag).astype(int)
+    other = np.where(partners != rows, transition[rows, partners], 0)
+    modes = np.column_stack([partners, np.diag(transition), other, whole[:, :2]])
+    slips = [np.vstack([shapes[:n] @ part, part])[None] for part in (hold, ramp)]
+    return [shapes[None, :n], *slips], np.ascontiguousarray(modes)
 
 
 # A sampling method steps one structure many times over.

@@ -11,6 +11,7 @@ from numba import types
 
 from structopt.core.checks import Array
 from structopt.core.jit import fills, kernel, reads
+from structopt.models._vectors import WIDTH, any_greater, get, if_greater, put
 from structopt.models.history._lanes import (
     BLOCK,
     GROUND,
@@ -28,18 +29,15 @@ _FEW_COLUMNS = 12
 _DRIFT, _STRETCH, _SLIP = range(3)
 
 
-@jitable
-def _add_product(target: Array, column: Array, weights: Array) -> None:
-    """Add `column` (rows, 1 or lanes) times `weights` (lanes,)."""
-    for r in range(len(column)):
-        row, values = target[r], column[r]
-        if len(values) == 1:
-            value = values[0]
-            for i in range(len(weights)):
-                row[i] += value * weights[i]
-        else:
-            for i in range(len(weights)):
-                row[i] += values[i] * weights[i]
+@inlined
+def _add_product(target: Array, column: Array, lane: int, weight: Any) -> None:
+    """Add `column` (rows, 1 or lanes) times `weight` to one vector of lanes."""
+    if column.shape[1] == 1:
+        for r in range(len(column)):
+            put(target, r, lane, get(target, r, lane) + column[r, 0] * weight)
+    else:
+        for r in range(len(column)):
+            put(target, r, lane, get(target, r, lane) + get(column, r, lane) * weight)
 
 
 @inlined
@@ -51,133 +49,130 @@ def _small_product(matrix: Array, source: Array, target: Array) -> None:
         d, e = min(c + 2, last - 1), min(c + 4, last - 1)
         second, third = 1.0 * (d == c + 2), 1.0 * (e == c + 4)
         for r in range(len(matrix)):
-            w0, w1, w2, w3 = (
-                matrix[r, c],
-                matrix[r, c + 1],
-                second * matrix[r, d],
-                second * matrix[r, d + 1],
-            )
+            w0, w1 = matrix[r, c], matrix[r, c + 1]
+            w2, w3 = second * matrix[r, d], second * matrix[r, d + 1]
             w4, w5 = third * matrix[r, e], third * matrix[r, e + 1]
-            for i in range(source.shape[1]):
-                total = w0 * source[c, i] + w1 * source[c + 1, i] + w2 * source[d, i]
-                total += w3 * source[d + 1, i] + w4 * source[e, i] + w5 * source[e + 1, i]
-                target[r, i] = total + target[r, i] if c else total
+            for i in range(0, source.shape[1], WIDTH):
+                total = w0 * get(source, c, i) + w1 * get(source, c + 1, i) + w2 * get(source, d, i)
+                total += w3 * get(source, d + 1, i) + w4 * get(source, e, i)
+                total += w5 * get(source, e + 1, i)
+                put(target, r, i, total + get(target, r, i) if c else total)
+
+
+@inlined
+def _step_modes(modes: Array, old: Array, state: Array) -> None:
+    """Step the modal coordinates. Each has a partner, whose row is in the first column."""
+    first = len(modes) // 2
+    for r in range(len(modes)):
+        partner, own, other = 2 + first + int(modes[r, 0]), modes[r, 1], modes[r, 2]
+        early, late = modes[r, 3], modes[r, 4]
+        for i in range(0, old.shape[1], WIDTH):
+            total = own * get(old, 2 + first + r, i) + other * get(old, partner, i)
+            put(state, first + r, i, total + early * get(old, 0, i) + late * get(old, 1, i))
 
 
 @jitable
 def _find_slip(
-    state: Array,
-    ends: Array,
-    laws: Array,
-    ramp: Array,
-    memory: Array,
-    change: Array,
-    tolerance: float,
+    state: Array, ends: Array, laws: Array, ramp: Array, memory: Array, i: int, tolerance: float
 ) -> bool:
-    """Correct the state for each device's slip in turn. Return whether any needed it."""
+    """Correct one vector of lanes for each device's slip in turn. Return whether any needed it."""
     moved, first_row = False, len(state) - 1 - len(ends)
     for d in range(len(ends)):
-        upper, lower, now = state[ends[d, 0]], state[ends[d, 1]], state[first_row + d]
-        drift, before, slip = memory[_DRIFT, d], memory[_STRETCH, d], memory[_SLIP, d]
-        onset, cap, rate = laws[1, d], laws[2, d], laws[3, d]
-        busy = 0
-        for i in range(len(now)):
-            now[i] = before[i] + (upper[i] - lower[i] - drift[i]) - slip[i]
-            busy += (abs(now[i]) > onset[i]) | (slip[i] != 0)
-        if not busy:
-            continue
-        busy = 0
-        for i in range(len(now)):
-            travel = upper[i] - lower[i] - drift[i]
-            excess = now[i] - stretched(before[i], travel, onset[i], cap[i], rate[i])
-            change[i] = excess if abs(excess) > tolerance * cap[i] else 0.0
-        for i in range(len(now)):
-            slip[i] += change[i]
-            busy += change[i] != 0
-        if busy:
-            _add_product(state, ramp[d], change)
+        own = memory[d]
+        before, slip = get(own, _STRETCH, i), get(own, _SLIP, i)
+        travel = get(state, ends[d, 0], i) - get(state, ends[d, 1], i) - get(own, _DRIFT, i)
+        now = before + travel - slip
+        put(state, first_row + d, i, now)
+        excess, least = now - stretched(before, travel, laws[d], i), tolerance * get(laws[d], 2, i)
+        if any_greater(abs(excess), least):
+            change = if_greater(abs(excess), least, excess, 0)
+            put(own, _SLIP, i, slip + change)
+            _add_product(state, ramp[d], i, change)
             moved = True
     return moved
 
 
 @jitable
-def _commit(state: Array, ends: Array, hold: Array, memory: Array, offset: Array) -> None:
+def _commit(state: Array, ends: Array, hold: Array, memory: Array, i: int, offset: Array) -> None:
     """Accept the step: its slip loads every later one."""
     first_row = len(state) - 1 - len(ends)
     for d in range(len(ends)):
-        upper, lower, now = state[ends[d, 0]], state[ends[d, 1]], state[first_row + d]
-        drift, before, slip = memory[_DRIFT, d], memory[_STRETCH, d], memory[_SLIP, d]
-        busy = 0
-        for i in range(len(now)):
-            drift[i], before[i] = upper[i] - lower[i], now[i]
-            busy += slip[i] != 0
-        if busy:
-            _add_product(offset, hold[d], slip)
-            for i in range(len(now)):
-                slip[i] = 0
+        own = memory[d]
+        put(own, _DRIFT, i, get(state, ends[d, 0], i) - get(state, ends[d, 1], i))
+        put(own, _STRETCH, i, get(state, first_row + d, i))
+        if any_greater(abs(get(own, _SLIP, i)), 0):
+            _add_product(offset, hold[d], i, get(own, _SLIP, i))
+            put(own, _SLIP, i, 0)
 
 
 @kernel(
     types.UniTuple(reads(3, layout="C"), 3),
+    reads(2, layout="C"),
     reads(2, "int64"),
     reads(3, layout="C"),
     types.int64,
     GROUND,
     OUTPUTS,
     types.UniTuple(types.int64, 2),
-    fills(3),
+    types.Tuple([fills(3), fills(2), fills(3), fills(2)]),
 )
 def step_exactly(
     matrices: Any,
+    modes: Array,
     ends: Array,
     laws: Array,
     substeps: int,
     ground: Any,
     outputs: Any,
     span: Any,
-    states: Array,
+    work: Any,
 ) -> None:
     """Step one set of lanes through the whole record.
 
     `matrices` are stored by columns, (n_columns, n_rows, 1 or lanes): the transition from the
     ground at both ends of a step and the state; then the effect of a slip that is held, and of
-    one that grows over the step. `states` (2, 2 + n_rows, lanes) start with the two ground rows.
+    one that grows over the step. If there are `modes`, they make the transition, and the first
+    matrix turns them into displacements. `work` holds zeros: two states, which start with the two
+    ground rows; the load of past slips; three rows for each device; and a block of ground motion.
     """
     transition, hold, ramp = matrices
+    states, offset, memory, block = work
     first, count = span
     n_columns, n_rows, lanes = len(transition), transition.shape[1], states.shape[2]
-    shared = transition.reshape(n_columns, -1).T
-    block, offset = np.zeros((BLOCK + 1, lanes)), np.zeros((n_rows, lanes))
-    memory, change = np.zeros((3, len(ends), lanes)), np.zeros(lanes)
-    old, new = states[0], states[1]
+    shared, tolerance = transition.reshape(n_columns, -1).T, _TOLERANCE / substeps**2
     for step in range(ground[0].shape[1] - 1):
         if step % BLOCK == 0:
             load_ground(ground, first, count, step, block)
-        early, late = block[step % BLOCK], block[step % BLOCK + 1]
         for sub in range(substeps):
+            turn = (step * substeps + sub) % 2
+            old, state = states[turn], states[1 - turn, 2:]
             for end in range(2):
-                share, row = (sub + end) / substeps, old[end]
-                for i in range(lanes):
-                    row[i] = (1 - share) * early[i] + share * late[i]
-            state = new[2:]
-            if transition.shape[2] == 1 and n_columns <= _FEW_COLUMNS:
+                share = (sub + end) / substeps
+                for i in range(0, lanes, WIDTH):
+                    early, late = get(block, step % BLOCK, i), get(block, step % BLOCK + 1, i)
+                    put(old, end, i, (1 - share) * early + share * late)
+            if len(modes):
+                _step_modes(modes, old, state)
+                np.dot(shared, state[n_rows : n_rows + n_columns], state[:n_rows])
+            elif transition.shape[2] == 1 and n_columns <= _FEW_COLUMNS:
                 _small_product(shared, old, state)
             elif transition.shape[2] == 1:
                 np.dot(shared, old[:n_columns], state[:n_rows])
             else:
-                state[:n_rows] = 0
-                for column in range(n_columns):
-                    _add_product(state, transition[column], old[column])
-            if len(ends):
-                for r in range(n_rows):
-                    row, load = state[r], offset[r]
-                    for i in range(lanes):
-                        row[i] += load[i]
+                for i in range(0, lanes, WIDTH):
+                    for r in range(n_rows):
+                        put(state, r, i, 0)
+                    for column in range(n_columns):
+                        _add_product(state, transition[column], i, get(old, column, i))
+            for i in range(0, lanes if len(ends) else 0, WIDTH):
+                for r in range(hold.shape[1]):
+                    put(state, r, i, get(state, r, i) + get(offset, r, i))
                 sweeps = 0
-                while _find_slip(state, ends, laws, ramp, memory, change, _TOLERANCE / substeps**2):
+                while _find_slip(state, ends, laws, ramp, memory, i, tolerance):
                     sweeps += 1
                     if sweeps == _MAX_SWEEPS:
-                        state[:-1] = np.nan
-                _commit(state, ends, hold, memory, offset)
-            old, new = new, old
-        observe(old[2:], outputs, first, count, step + 1)
+                        for r in range(len(state) - 1):
+                            put(state, r, i, np.nan)
+                _commit(state, ends, hold, memory, i, offset)
+            if sub == substeps - 1:
+                observe(state, outputs, first, count, step + 1)

@@ -9,6 +9,7 @@ from structopt.core import checks
 from structopt.core.checks import Array
 from structopt.core.errors import InputError
 from structopt.models._batches import flatten, flatten_columns
+from structopt.models._vectors import WIDTH, zeros
 from structopt.models.motions.record import Record
 from structopt.models.structure import Structure
 
@@ -42,10 +43,10 @@ class Job:
         self.with_rates = self.with_acceleration or "velocity" in quantities
 
         n, floors, devices = structure.n_dof, structure.n_floors, structure.devices
-        first_device = 2 * n + floors * self.with_acceleration
+        first_device = 2 * n + (floors * self.with_acceleration if self.with_rates else n)
         self.n_rows = first_device + len(devices) + 1
         ends = [(device.floor, -1 if device.base is None else device.base) for device in devices]
-        self.device_ends = np.array(ends, dtype=np.int64).reshape(-1, 2)
+        self.device_ends = np.array(ends, dtype=np.int64).reshape(-1, 2) % self.n_rows
         pairs = {
             "displacement": [(i, -1) for i in range(n)],
             "drift": [(i, i - 1) for i in range(floors)],
@@ -65,15 +66,16 @@ class Job:
                 f"The result would hold {values:.2g} values; the limit is {MAX_VALUES:.0e}. {mend}."
             )
         self._history = np.zeros((self.n_steps * history, len(channels), self.size))
-        self._peaks = np.zeros((len(channels), self.size))
-        self.outputs = (channels, self._history, self._peaks)
+        # An odd number of vectors in a row keeps the rows from sharing a set of the cache.
+        self._peaks = zeros(len(channels), (-(-self.size // WIDTH) | 1) * WIDTH)
+        self.outputs = (channels % self.n_rows, self._history, self._peaks)
         records = record.acceleration.reshape(-1, self.n_steps)
         chosen = flatten(np.arange(len(records)).reshape(record.batch_shape), self.batch)
         self.ground = (records, np.ascontiguousarray(chosen, dtype=np.int64))
 
     def results(self) -> dict[str, Array]:
         """Return each quantity, as (..., n_steps, k) for a history or (..., k) for peaks."""
-        values = self._history if len(self._history) else self._peaks
+        values = self._history if len(self._history) else self._peaks[:, : self.size]
         if not np.isfinite(values[-1] if len(self._history) else values).all():
             raise InputError(
                 "The response grows without bound. Check that the damping is not negative, and "
@@ -103,4 +105,5 @@ def device_laws(structure: Structure) -> Array:
 
 def in_lanes(values: Array, lanes: int) -> Array:
     """Return a contiguous copy whose last axis fills the lanes, by repeating its last entry."""
-    return np.take(values, np.arange(lanes), axis=-1, mode="clip")
+    result = zeros(*values.shape[:-1], lanes)
+    return np.take(values, np.arange(lanes), axis=-1, out=result, mode="clip")

@@ -2,6 +2,7 @@
 
 The state has a row for each displacement, then for each velocity and floor acceleration, then
 for each device's elastic stretch, and a last row of zeros. Every output is one row less another.
+Where no rates are wanted, 2 n rows after the displacements are free for modal coordinates.
 """
 
 from typing import Any
@@ -11,21 +12,22 @@ from numba.extending import register_jitable
 
 from structopt.core.checks import Array
 from structopt.core.jit import fills, reads
+from structopt.models._vectors import WIDTH, any_greater, get, if_greater, put
 
 jitable = register_jitable(error_model="numpy", _nrt=False, fastmath={"contract"})
 inlined = register_jitable(error_model="numpy", _nrt=False, fastmath={"contract"}, forceinline=True)
 
 BLOCK = 32  # time steps of ground motion that are transposed at once
-# The rows to subtract, the history (n_steps, n_outputs, size) and the peaks (n_outputs, size).
+# The rows to subtract, the history (n_steps, n_outputs, size) and the peaks, in whole vectors.
 OUTPUTS = types.Tuple([reads(2, "int64"), fills(3), fills(2)])
 # The distinct records, and the one that each sample takes.
 GROUND = types.Tuple([reads(2, layout="C"), reads(1, "int64", "C")])
 
 
 @inlined
-def _decay(x: float) -> float:
-    """Return exp(-x) for x >= 0, to 1e-9, in a form that vectorises."""
-    y = min(x, 64.0) * 0.0625
+def _decay(x: Any) -> Any:
+    """Return exp(-x) for x >= 0, to 1e-9."""
+    y = if_greater(x, 64, 64, x) * 0.0625
     tail = 1 / 24 + y * (1 / 120 + y * (1 / 720 + y * (1 / 5040)))
     root = 1 / (1 + y * (1 + y * (0.5 + y * (1 / 6 + y * tail))))
     root *= root
@@ -35,16 +37,19 @@ def _decay(x: float) -> float:
 
 
 @inlined
-def stretched(stretch: float, travel: float, onset: float, cap: float, rate: float) -> float:
-    """Return a device's elastic stretch after a travel in one direction. `rate` is 1/(cap - onset).
+def stretched(stretch: Any, travel: Any, law: Array, lane: int) -> Any:
+    """Return a device's elastic stretch after a travel in one direction.
 
     This solves Jensen, Jerez and Beer's Eq. 24: past the onset, the gap to the cap decays
-    exponentially with the travel.
+    exponentially with the travel. `law` has the rows of `device_laws`.
     """
-    sign = 1.0 if travel >= 0 else -1.0
-    trial, start = sign * (stretch + travel), max(sign * stretch, onset)
-    yielded = cap - (cap - start) * _decay(max(trial - start, 0.0) * rate)
-    return sign * (yielded if trial > start else trial)
+    onset, elastic = get(law, 1, lane), stretch + travel
+    if not any_greater(abs(elastic), onset):
+        return elastic
+    sign, cap = if_greater(0, travel, -1, 1), get(law, 2, lane)
+    trial, start = sign * elastic, if_greater(sign * stretch, onset, sign * stretch, onset)
+    yielded = cap - (cap - start) * _decay(abs(trial - start) * get(law, 3, lane))
+    return if_greater(trial, start, sign * yielded, elastic)
 
 
 @jitable
@@ -58,18 +63,22 @@ def load_ground(ground: Any, first: int, count: int, step: int, block: Array) ->
             block[j, lane] = record[min(step + j, last)]
 
 
-@jitable
+@inlined
 def observe(state: Array, outputs: Any, first: int, count: int, step: int) -> None:
     """Write one step's outputs to the history if there is one, or else raise the peaks."""
     channels, history, peaks = outputs
     for k in range(len(channels)):
-        plus, minus = state[channels[k, 0]], state[channels[k, 1]]
+        plus, minus = channels[k, 0], channels[k, 1]
         if len(history):
-            row = history[step, k, first : first + count]
-            for i in range(count):
-                row[i] = plus[i] - minus[i]
+            rows, whole = history[step], count - count % WIDTH
+            for i in range(0, whole, WIDTH):
+                put(rows, k, first + i, get(state, plus, i) - get(state, minus, i))
+            for i in range(whole, count):
+                rows[k, first + i] = state[plus, i] - state[minus, i]
         else:
-            row = peaks[k, first : first + count]
-            for i in range(count):
-                size = abs(plus[i] - minus[i])
-                row[i] = row[i] if row[i] >= size else size  # so that a NaN is kept
+            for i in range(0, count, WIDTH):
+                size, peak = (
+                    abs(get(state, plus, i) - get(state, minus, i)),
+                    get(peaks, k, first + i),
+                )
+                put(peaks, k, first + i, if_greater(peak, size, peak, size))  # keeps a NaN

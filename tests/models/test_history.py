@@ -199,3 +199,27 @@ def test_the_spectrum_of_a_step_is_twice_the_static_deflection():
 def test_bad_input_is_named(call, words):
     with pytest.raises(InputError, match=words):
         call()
+
+
+@pytest.mark.parametrize("dashpot", [0, 1e6, 2e8], ids=["undamped", "light", "overdamped"])
+def test_stepping_a_tall_structure_in_its_modes_changes_nothing(dashpot):
+    rng = np.random.default_rng(0)
+    stories = [value * rng.uniform(0.5, 2, 20) for value in (2e5, 2e8, dashpot)]
+    frame, a = frame_of(True, stories), state_matrix(*chain_matrices(*stories))
+    system = (a, np.repeat([[0], [-1.0]], 20, axis=0), np.eye(20, 40), np.zeros((20, 1)))
+    exact = signal.lsim(system, QUAKE.acceleration, QUAKE.time)[1]
+    assert error(time_history(frame, QUAKE).displacement, exact) < 1e-9
+    yielding = frame.with_devices(9e7, 0.0002, 0.0004)
+    in_modes, whole = peak_response(yielding, QUAKE, "drift"), peak_response(yielding, QUAKE)
+    assert error(in_modes.drift, whole.drift) < 1e-7 and whole.drift.max() > 0.001
+
+
+@both_kernels
+def test_a_sample_does_not_depend_on_its_neighbours_in_the_vector(general):
+    frame = frame_of(general).with_devices(*LAW)
+    records = Record(np.linspace(0, 3, 19)[:, None] * QUAKE.acceleration, QUAKE.dt)
+    together = time_history(frame, records).displacement
+    for row in (0, 7, 8, 18):
+        alone = Record(records.acceleration[row], QUAKE.dt)
+        assert np.array_equal(time_history(frame, alone).displacement, together[row])
+    assert np.array_equal(peak_response(frame, records).displacement, np.abs(together).max(axis=1))

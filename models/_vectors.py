@@ -1,0 +1,264 @@
+"""A Numba type that holds one number for each of `WIDTH` samples, in a vector register.
+
+Kernels are written for one sample, and run on these. That vectorises them by construction, and
+keeps intermediate values in registers. LLVM splits a vector to suit the processor.
+
+A *wide* vector is double-double: a leading vector and a remainder. In plain Python, the functions
+with a body work on `decimal.Decimal`. In all three precisions ``x.real`` is the leading part.
+"""
+
+import operator
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import lower_builtin, lower_getattr, models, register_model, type_callable
+
+WIDTH = 8
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+def zeros(*shape: int) -> Any:
+    """Return an array that starts on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape))
+    memory = np.zeros(size + WIDTH)
+    return memory[-memory.ctypes.data // 8 % WIDTH :][:size].reshape(shape)
+
+
+def get(rows: Any, row: int, lane: int) -> Any:
+    """Read a row of (n, lanes) from `lane` on. Rows of (n, 2, WIDTH) are wide."""
+    return rows[row, lane]
+
+
+def put(rows: Any, row: int, lane: int, value: Any) -> None:
+    """Write what `get` reads."""
+    rows[row, lane] = value
+
+
+def gather(values: Any, start: int, column: int) -> Any:
+    """Read a column from the row `start` down. Past the end, the last row repeats."""
+    return values[start, column]
+
+
+def like(rows: Any, value: Any) -> Any:
+    """Return `value` in the precision of `rows`."""
+    return Decimal(value)
+
+
+def if_greater(first: Any, second: Any, then: Any, otherwise: Any) -> Any:
+    """Choose for each sample, by the leading parts."""
+    return then if first > second else otherwise
+
+
+def any_greater(first: Any, second: Any) -> bool:
+    """Return whether ``first > second`` for any sample."""
+    return bool(first > second)
+
+
+def square_root(value: Any) -> Any:
+    """Return the square root of a plain vector."""
+    return value.sqrt()
+
+
+def underflows(value: Any) -> Any:
+    """Return 1 where `value` is so small that digits may be lost, or else 0. No decimal is."""
+    return 0
+
+
+class _Vector(types.Type):
+    def __init__(self, wide: bool) -> None:
+        self.wide = wide
+        super().__init__(f"structopt.vector(wide={wide})")
+
+
+_PLAIN, _WIDE = _Vector(False), _Vector(True)
+
+
+@register_model(_Vector)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Vector) -> None:
+        super().__init__(manager, kind, ir.ArrayType(_DOUBLES, 2) if kind.wide else _DOUBLES)
+
+
+@infer_getattr
+class _Attributes(AttributeTemplate):
+    key = _Vector
+
+    def resolve_real(self, _: Any) -> _Vector:
+        return _PLAIN
+
+
+@lower_getattr(_Vector, "real")
+def _leading(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    return _parts(context, builder, kind, value)[0]
+
+
+def _parts(context: Any, builder: Any, kind: Any, value: Any) -> list[Any]:
+    """Return the leading vector and the remainder of a vector or of a scalar."""
+    if kind == _WIDE:
+        return cgutils.unpack_tuple(builder, value, 2)
+    if kind != _PLAIN:
+        value = _filled(builder, [context.cast(builder, value, kind, types.float64)] * WIDTH)
+    return [value, _DOUBLES(None)]
+
+
+def _filled(builder: Any, numbers: list[Any]) -> Any:
+    vector = _DOUBLES(None)
+    for lane, number in enumerate(numbers):
+        vector = builder.insert_element(vector, number, ir.IntType(32)(lane))
+    return vector
+
+
+def _call(builder: Any, name: str, *vectors: Any) -> Any:
+    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(vectors))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, vectors)
+
+
+def _widest(*kinds: Any) -> _Vector | None:
+    return _WIDE if _WIDE in kinds else _PLAIN if _PLAIN in kinds else None
+
+
+def _define(function: Any, typer: Callable[..., Any], generate: Callable[..., Any]) -> None:
+    """Compile `function` by `generate`, which takes and returns the parts of vectors."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(signature.args, values, strict=True)
+        kind = signature.return_type
+        parts = generate(builder, kind == _WIDE, *(_parts(context, builder, *p) for p in pairs))
+        return cgutils.pack_array(builder, parts) if kind == _WIDE else parts[0]
+
+    type_callable(function)(lambda context: typer)
+    lower_builtin(function, _Vector, types.VarArg(types.Any))(lower)
+    lower_builtin(function, types.Number, _Vector, types.VarArg(types.Any))(lower)
+
+
+# Plain operations may be fused. Those inside wide ones must round exactly as written.
+_FUSE = ("contract",)
+
+
+def _add(b: Any, wide: bool, x: Any, y: Any) -> list[Any]:
+    if not wide:
+        return [b.fadd(x[0], y[0], flags=_FUSE)]
+    total = b.fadd(x[0], y[0])
+    absorbed = b.fsub(total, x[0])
+    rest = b.fadd(b.fsub(x[0], b.fsub(total, absorbed)), b.fsub(y[0], absorbed))
+    rest = b.fadd(rest, b.fadd(x[1], y[1]))
+    head = b.fadd(total, rest)
+    return [head, b.fsub(rest, b.fsub(head, total))]
+
+
+def _negate(b: Any, wide: bool, x: Any) -> list[Any]:
+    return [b.fneg(part) for part in x]
+
+
+def _subtract(b: Any, wide: bool, x: Any, y: Any) -> list[Any]:
+    return _add(b, wide, x, _negate(b, wide, y))
+
+
+def _multiply(b: Any, wide: bool, x: Any, y: Any) -> list[Any]:
+    if not wide:
+        return [b.fmul(x[0], y[0], flags=_FUSE)]
+    product = b.fmul(x[0], y[0])
+    rest = _call(b, "fma", x[0], y[0], b.fneg(product))
+    return [product, _call(b, "fmuladd", x[0], y[1], _call(b, "fmuladd", x[1], y[0], rest))]
+
+
+def _divide(b: Any, wide: bool, x: Any, y: Any) -> list[Any]:
+    guess = b.fdiv(x[0], y[0])
+    if not wide:
+        return [guess]
+    remainder = _subtract(b, wide, x, _multiply(b, wide, [guess, _DOUBLES(None)], y))
+    return [guess, b.fdiv(remainder[0], y[0])]
+
+
+def _choose(b: Any, wide: bool, x: Any, y: Any, then: Any, otherwise: Any) -> list[Any]:
+    greater = b.fcmp_ordered(">", x[0], y[0])
+    return [b.select(greater, *pair) for pair in zip(then, otherwise, strict=True)]
+
+
+def _any_greater(b: Any, wide: bool, x: Any, y: Any) -> list[Any]:
+    bits = b.bitcast(b.fcmp_ordered(">", x[0], y[0]), ir.IntType(WIDTH))
+    return [b.icmp_unsigned("!=", bits, bits.type(0))]
+
+
+def _underflows(b: Any, wide: bool, x: Any) -> list[Any]:
+    least, one = _DOUBLES([1e-200] * WIDTH), _DOUBLES([1.0] * WIDTH)
+    return _choose(b, wide, [least], x, [one], [_DOUBLES(None)])
+
+
+def _only_plain(x: Any) -> _Vector | None:
+    return x if x == _PLAIN else None
+
+
+_ARITHMETIC = {"add": _add, "sub": _subtract, "mul": _multiply, "truediv": _divide}
+for _name, _generate in _ARITHMETIC.items():
+    for _prefix in ("", "i"):
+        _define(getattr(operator, _prefix + _name), lambda x, y: _widest(x, y), _generate)
+_define(operator.neg, lambda x: _widest(x), _negate)
+_define(abs, _only_plain, lambda b, wide, x: [_call(b, "fabs", x[0])])
+_define(square_root, _only_plain, lambda b, wide, x: [_call(b, "sqrt", x[0])])
+_define(underflows, _only_plain, _underflows)
+_define(if_greater, lambda x, y, then, otherwise: _widest(_PLAIN, then, otherwise), _choose)
+_define(any_greater, lambda x, y: types.boolean, _any_greater)
+
+
+def _kind_of(rows: Any) -> _Vector | None:
+    return None if rows.layout != "C" else _WIDE if rows.ndim == 3 else _PLAIN
+
+
+def _item(context: Any, builder: Any, kind: Any, value: Any, index: list[Any]) -> Any:
+    array = context.make_array(kind)(context, builder, value)
+    return cgutils.get_item_pointer(context, builder, kind, array, index, wraparound=False)
+
+
+def _pointers(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """Return the address of each part of the vector that `get` or `put` means."""
+    kind = signature.args[0]
+    row, lane = (context.cast(builder, values[i], signature.args[i], types.intp) for i in (1, 2))
+    parts = [[row.type(0)], [row.type(1)]] if kind.ndim == 3 else [[]]
+    items = [_item(context, builder, kind, values[0], [row, *part, lane]) for part in parts]
+    return [builder.bitcast(item, _DOUBLES.as_pointer()) for item in items]
+
+
+type_callable(get)(lambda context: lambda rows, row, lane: _kind_of(rows))
+type_callable(put)(lambda context: lambda rows, row, lane, value: _kind_of(rows) and types.none)
+type_callable(gather)(lambda context: lambda values, start, column: _PLAIN)
+type_callable(like)(lambda context: lambda rows, value: _kind_of(rows))
+
+
+@lower_builtin(get, types.Array, types.Integer, types.Integer)
+def _get(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    parts = [builder.load(p, align=8) for p in _pointers(context, builder, signature, values)]
+    return cgutils.pack_array(builder, parts) if len(parts) > 1 else parts[0]
+
+
+@lower_builtin(put, types.Array, types.Integer, types.Integer, types.Any)
+def _put(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    parts = _parts(context, builder, signature.args[3], values[3])
+    for part, pointer in zip(parts, _pointers(context, builder, signature, values), strict=False):
+        builder.store(part, pointer, align=8)
+    return context.get_dummy_value()
+
+
+@lower_builtin(gather, types.Array, types.Integer, types.Integer)
+def _gather(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind, (array, start, column) = signature.args[0], values
+    size = builder.extract_value(context.make_array(kind)(context, builder, array).shape, 0)
+    last, numbers = builder.sub(size, size.type(1)), []
+    for lane in range(WIDTH):
+        row = builder.add(start, start.type(lane))
+        row = builder.select(builder.icmp_signed("<", row, last), row, last)
+        numbers.append(builder.load(_item(context, builder, kind, array, [row, column])))
+    return _filled(builder, numbers)
+
+
+@lower_builtin(like, types.Array, types.Any)
+def _like(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    parts = _parts(context, builder, signature.args[1], values[1])
+    return cgutils.pack_array(builder, parts) if signature.return_type.wide else parts[0]
