@@ -7,6 +7,7 @@ A *wide* vector is double-double: a leading vector and a remainder. In plain Pyt
 with a body work on `decimal.Decimal`. In all three precisions ``x.real`` is the leading part.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from decimal import Decimal
@@ -25,9 +26,9 @@ _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 
 def zeros(*shape: int) -> Any:
     """Return an array that starts on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     memory = np.zeros(size + WIDTH)
-    return memory[-memory.ctypes.data // 8 % WIDTH :][:size].reshape(shape)
+    return memory[-memory.__array_interface__["data"][0] // 8 % WIDTH :][:size].reshape(shape)
 
 
 def get(rows: Any, row: int, lane: int) -> Any:
@@ -58,6 +59,11 @@ def if_greater(first: Any, second: Any, then: Any, otherwise: Any) -> Any:
 def any_greater(first: Any, second: Any) -> bool:
     """Return whether ``first > second`` for any sample."""
     return bool(first > second)
+
+
+def raised_peak(peak: Any, value: Any) -> Any:
+    """Return the larger of `peak` and the size of `value`. A NaN is kept."""
+    return np.maximum(peak, abs(value))
 
 
 def square_root(value: Any) -> Any:
@@ -187,6 +193,13 @@ def _any_greater(b: Any, wide: bool, x: Any, y: Any) -> list[Any]:
     return [b.icmp_unsigned("!=", bits, bits.type(0))]
 
 
+def _raised_peak(b: Any, wide: bool, peak: Any, x: Any) -> list[Any]:
+    """Compare as integers, which is quicker, and ranks a NaN above all."""
+    whole = ir.VectorType(ir.IntType(64), WIDTH)
+    old, new = b.bitcast(peak[0], whole), b.bitcast(_call(b, "fabs", x[0]), whole)
+    return [b.bitcast(b.select(b.icmp_signed(">", old, new), old, new), _DOUBLES)]
+
+
 def _underflows(b: Any, wide: bool, x: Any) -> list[Any]:
     least, one = _DOUBLES([1e-200] * WIDTH), _DOUBLES([1.0] * WIDTH)
     return _choose(b, wide, [least], x, [one], [_DOUBLES(None)])
@@ -203,6 +216,7 @@ for _name, _generate in _ARITHMETIC.items():
 _define(operator.neg, lambda x: _widest(x), _negate)
 _define(abs, _only_plain, lambda b, wide, x: [_call(b, "fabs", x[0])])
 _define(square_root, _only_plain, lambda b, wide, x: [_call(b, "sqrt", x[0])])
+_define(raised_peak, lambda peak, x: _PLAIN, _raised_peak)
 _define(underflows, _only_plain, _underflows)
 _define(if_greater, lambda x, y, then, otherwise: _widest(_PLAIN, then, otherwise), _choose)
 _define(any_greater, lambda x, y: types.boolean, _any_greater)

@@ -1,4 +1,4 @@
-"""The matrices for exact stepping, and the calls of its kernel."""
+"""The matrices for exact stepping, and the calls of its kernels."""
 
 import functools
 from typing import Any
@@ -9,10 +9,11 @@ from scipy.linalg import expm
 from structopt.core.checks import Array
 from structopt.core.errors import InputError
 from structopt.core.threads import in_threads, serial_blas
-from structopt.models._vectors import zeros
+from structopt.models._vectors import WIDTH, zeros
 from structopt.models.history._exact_kernel import step_exactly
 from structopt.models.history._job import MAX_SUBSTEPS, SLOWEST_TURN, Job, device_laws, in_lanes
 from structopt.models.history._lanes import BLOCK
+from structopt.models.history._small_kernel import SIZE, step_small
 from structopt.models.structure import Structure, undamped_modes
 
 _MAX_FEEDBACK = 0.5  # of a step's slip on itself; the iteration converges at this rate
@@ -22,6 +23,35 @@ _MAX_CONDITION = 1e5
 
 def run_exactly(job: Job) -> None:
     """Fill the job's outputs."""
+    (_run_small if job.structure.n_dof <= 2 and not job.structure.devices else _run_general)(job)
+
+
+def _run_small(job: Job) -> None:
+    structure, shakes = job.structure, job.with_acceleration
+    # Peaks are fastest from a few records read straight through; a history fills long rows.
+    lanes = WIDTH if not structure.batch_shape and not len(job.outputs[1]) else 16 * WIDTH
+
+    def run(rows: slice) -> None:
+        matrix = zeros(SIZE, SIZE, lanes)
+        work = (zeros(BLOCK + 1, WIDTH), zeros(4, lanes), zeros(SIZE + 1, BLOCK, WIDTH))
+        stride = lanes if structure.batch_shape else rows.stop
+        for first in range(rows.start, rows.stop, stride):
+            span = (first, min(first + stride, rows.stop))
+            if structure.batch_shape:
+                found = _matrices(structure._rows(job.batch, slice(*span)), job.dt, 1, shakes)
+            else:
+                found = _shared_matrices(structure, job.dt, 1, shakes)
+            transition = in_lanes(found[0][0].swapaxes(0, 1), lanes)
+            matrix[: len(transition), : transition.shape[1]] = transition
+            step_small(matrix, shakes, job.ground, job.outputs, span, work)
+
+    with serial_blas():
+        in_threads(
+            run, job.size, grain=lanes * max(1, 500_000 // lanes // job.n_steps), align=lanes
+        )
+
+
+def _run_general(job: Job) -> None:
     structure, ends = job.structure, job.device_ends
     order = 2 * structure.n_dof
     lanes = 128 if order <= 8 else 64 if order <= 32 else 32

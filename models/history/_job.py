@@ -65,9 +65,11 @@ class Job:
             raise InputError(
                 f"The result would hold {values:.2g} values; the limit is {MAX_VALUES:.0e}. {mend}."
             )
-        self._history = np.zeros((self.n_steps * history, len(channels), self.size))
         # An odd number of vectors in a row keeps the rows from sharing a set of the cache.
-        self._peaks = zeros(len(channels), (-(-self.size // WIDTH) | 1) * WIDTH)
+        padded = (-(-self.size // WIDTH) | 1) * WIDTH
+        length = padded if self.size > 100 else self.size
+        self._history = zeros(self.n_steps * history, len(channels), length)
+        self._peaks = zeros(len(channels), padded)
         self.outputs = (channels % self.n_rows, self._history, self._peaks)
         records = record.acceleration.reshape(-1, self.n_steps)
         chosen = flatten(np.arange(len(records)).reshape(record.batch_shape), self.batch)
@@ -75,7 +77,7 @@ class Job:
 
     def results(self) -> dict[str, Array]:
         """Return each quantity, as (..., n_steps, k) for a history or (..., k) for peaks."""
-        values = self._history if len(self._history) else self._peaks[:, : self.size]
+        values = (self._history if len(self._history) else self._peaks)[..., : self.size]
         if not np.isfinite(values[-1] if len(self._history) else values).all():
             raise InputError(
                 "The response grows without bound. Check that the damping is not negative, and "

@@ -1,4 +1,4 @@
-"""What the two stepping kernels share. Arrays have one sample a lane, on their last axis.
+"""What the stepping kernels share. Arrays have one sample a lane, on their last axis.
 
 The state has a row for each displacement, then for each velocity and floor acceleration, then
 for each device's elastic stretch, and a last row of zeros. Every output is one row less another.
@@ -12,12 +12,12 @@ from numba.extending import register_jitable
 
 from structopt.core.checks import Array
 from structopt.core.jit import fills, reads
-from structopt.models._vectors import WIDTH, any_greater, get, if_greater, put
+from structopt.models._vectors import WIDTH, any_greater, gather, get, if_greater, put, raised_peak
 
 jitable = register_jitable(error_model="numpy", _nrt=False, fastmath={"contract"})
 inlined = register_jitable(error_model="numpy", _nrt=False, fastmath={"contract"}, forceinline=True)
 
-BLOCK = 32  # time steps of ground motion that are transposed at once
+BLOCK = 64  # time steps of ground motion that are transposed at once
 # The rows to subtract, the history (n_steps, n_outputs, size) and the peaks, in whole vectors.
 OUTPUTS = types.Tuple([reads(2, "int64"), fills(3), fills(2)])
 # The distinct records, and the one that each sample takes.
@@ -54,13 +54,20 @@ def stretched(stretch: Any, travel: Any, law: Array, lane: int) -> Any:
 
 @jitable
 def load_ground(ground: Any, first: int, count: int, step: int, block: Array) -> None:
-    """Fill `block` (BLOCK + 1, lanes) from `step` on. Past the end, the last value repeats."""
+    """Fill `block` (steps, lanes) from `step` on. Past the end, the last value repeats."""
     records, chosen = ground
     last = records.shape[1] - 1
-    for lane in range(count):
-        record = records[chosen[first + lane]]
-        for j in range(BLOCK + 1):
-            block[j, lane] = record[min(step + j, last)]
+    for i in range(0, count, WIDTH):
+        start, stop, in_order = chosen[first + i], min(i + WIDTH, count), True
+        for lane in range(i, stop):
+            in_order &= chosen[first + lane] == start + lane - i
+        if in_order and stop == i + WIDTH:
+            for j in range(len(block)):
+                put(block, j, i, gather(records, start, min(step + j, last)))
+            continue
+        for lane in range(i, stop):
+            for j in range(len(block)):
+                block[j, lane] = records[chosen[first + lane], min(step + j, last)]
 
 
 @inlined
@@ -77,8 +84,5 @@ def observe(state: Array, outputs: Any, first: int, count: int, step: int) -> No
                 rows[k, first + i] = state[plus, i] - state[minus, i]
         else:
             for i in range(0, count, WIDTH):
-                size, peak = (
-                    abs(get(state, plus, i) - get(state, minus, i)),
-                    get(peaks, k, first + i),
-                )
-                put(peaks, k, first + i, if_greater(peak, size, peak, size))  # keeps a NaN
+                value = get(state, plus, i) - get(state, minus, i)
+                put(peaks, k, first + i, raised_peak(get(peaks, k, first + i), value))
