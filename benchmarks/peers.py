@@ -18,7 +18,7 @@ from structopt.studies.checks.tmd import ten_story
 from structopt.studies.damper_design import design_problem
 from structopt.surrogates import Kriging, latin_hypercube, nrmse
 
-BARRIER, SEEDS = 10 * stats.norm.isf(1e-6), 200
+BARRIER, SEEDS = 10 * stats.norm.isf(1e-6), 500
 BOUNDS = np.array([[0, 4e6], [0, 1e6]])
 
 
@@ -36,20 +36,21 @@ def subset() -> Row:
     def theirs(seed: int) -> float:
         ot.RandomGenerator.SetSeed(seed)
         algorithm = ot.SubsetSampling(event, 2.0, 0.1)
-        algorithm.setBlockSize(1000)
-        algorithm.setMaximumOuterSampling(1)
+        algorithm.setBlockSize(100)
+        algorithm.setMaximumOuterSampling(10)
         algorithm.run()
         return algorithm.getResult().getProbabilityEstimate()
 
     def ours(seed: int) -> float:
         return subset_simulation(lambda u: BARRIER - u.sum(axis=1), inputs, rng=seed).pf
 
-    times, covs = [], []
-    for estimate in (ours, theirs):
-        start, found = time.perf_counter(), np.array([estimate(seed) for seed in range(SEEDS)])
-        times.append((time.perf_counter() - start) / SEEDS)
-        covs.append(found.std() / found.mean())
-        np.testing.assert_allclose(found.mean(), 1e-6, rtol=0.2)
+    times, found = np.zeros(2), np.empty((2, SEEDS))
+    for seed in range(SEEDS):  # in turns, so that a busy machine slows both alike
+        for i, estimate in enumerate((ours, theirs)):
+            start, found[i, seed] = time.perf_counter(), estimate(seed)
+            times[i] += (time.perf_counter() - start) / SEEDS
+    np.testing.assert_allclose(found.mean(axis=1), 1e-6, rtol=0.2)
+    covs = found.std(axis=1) / found.mean(axis=1)
     row = race(
         f"Subset simulation, 100 inputs (c.o.v. {covs[0]:.2f}, theirs {covs[1]:.2f})",
         *times,
@@ -133,7 +134,7 @@ def design_by_botorch(mean_beta: Any, seed: int) -> np.ndarray:
     x, box = torch.tensor(latin_hypercube(14, 2, seed)), torch.tensor([[0.0, 0], [1, 1]]).double()
     y = [mean_beta(row) for row in x.numpy()]
     while True:
-        model = SingleTaskGP(x, torch.tensor(y)[:, None])
+        model = SingleTaskGP(x, torch.tensor(np.array(y))[:, None])
         fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
         if len(x) == 50:
             return x[model.posterior(x).mean.argmax()].numpy()

@@ -1,5 +1,6 @@
 """Markov chains that sample a standard normal, given a limit state below a threshold."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -40,12 +41,13 @@ class Sampler:
             inside = trial < threshold
             if self._kernel == "metropolis":
                 inside &= np.any(candidates != points, axis=1)
-            points[inside], current[inside] = candidates[inside], trial[inside]
+            np.copyto(points, candidates, where=inside[:, None])
+            current = np.where(inside, trial, current)
             normals[start : start + count], values[start : start + count] = points, current
-            accepted += int(inside.sum())
-            gain = min(1, count / 30) / np.sqrt(step + 1)
+            moved = int(np.count_nonzero(inside))
+            accepted, gain = accepted + moved, min(1, count / 30) / math.sqrt(step + 1)
             self._spread = min(
-                1.0, self._spread * np.exp(gain * (inside.mean() - _TARGET_ACCEPTANCE))
+                1.0, self._spread * math.exp(gain * (moved / count - _TARGET_ACCEPTANCE))
             )
         return Level(values, np.arange(total) % len(seeds), seeds, accepted / total)
 
@@ -57,5 +59,5 @@ class Sampler:
             return np.where(taken, moved, points)
         candidates = self._rng.standard_normal(points.shape)
         candidates *= self._spread
-        candidates += np.sqrt(1 - self._spread**2) * points
+        candidates += math.sqrt(1 - self._spread**2) * points
         return candidates

@@ -39,6 +39,8 @@ class LimitState:
 
     def __call__(self, normals: Array) -> Array:
         self.calls += len(normals)
+        if len(normals) <= self.batch:
+            return self._values(self.inputs.from_standard(normals))
         parts = [normals[i : i + self.batch] for i in range(0, len(normals), self.batch)]
         return np.concatenate([self._values(self.inputs.from_standard(part)) for part in parts])
 

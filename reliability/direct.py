@@ -9,7 +9,7 @@ from structopt.core import checks
 from structopt.core.checks import Array
 from structopt.core.estimates import ExceedanceCurve, ReliabilityResult
 from structopt.core.inputs import Inputs
-from structopt.core.streams import Seed, recordable_seed
+from structopt.core.streams import Seed, recordable_seed, sampling_stream
 from structopt.reliability._limit_state import (
     KEPT_FAILURES,
     MAX_SAMPLES,
@@ -57,7 +57,7 @@ def monte_carlo(
     target = (
         None if target_cov is None else checks.real_number("target_cov", target_cov, "positive")
     )
-    stream = np.random.default_rng(seed)
+    stream = sampling_stream(seed)
     count, failures, cov, kept = 0, 0, np.inf, np.empty((0, state.dimension))
     while count < n and not (target and cov <= target):
         size = min(n - count, state.batch, max(_FIRST_BATCH, count // 4) if target else n)

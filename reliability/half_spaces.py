@@ -12,7 +12,7 @@ from structopt.core.checks import Array
 from structopt.core.errors import InputError
 from structopt.core.estimates import ReliabilityResult
 from structopt.core.inputs import Inputs
-from structopt.core.streams import Seed, recordable_seed
+from structopt.core.streams import Seed, recordable_seed, sampling_stream
 from structopt.reliability._indices import beta_of_log
 from structopt.reliability._limit_state import BATCH_VALUES, LimitState
 
@@ -65,7 +65,7 @@ def first_passage(
     log_chances = log_ndtr(-distances.ravel())
     log_total = logsumexp(log_chances)
     fields: dict[str, Any] = {"settings": {"n": n}, "seed": seed, "converged": True}
-    stream = np.random.default_rng(seed)
+    stream = sampling_stream(seed)
     if distances.min() in (-40, 1e4):
         model.require_linear(
             model(stream.standard_normal((8, state.dimension))), model.mean, model.std * 8

@@ -9,7 +9,7 @@ from scipy.special import log_ndtr, softmax
 from structopt.core import checks
 from structopt.core.estimates import ReliabilityResult, lognormal_interval
 from structopt.core.inputs import Inputs
-from structopt.core.streams import Seed, recordable_seed
+from structopt.core.streams import Seed, recordable_seed, sampling_stream
 from structopt.reliability._limit_state import MAX_SAMPLES, LimitState
 from structopt.reliability._mixture import around
 from structopt.reliability.approximations import first_order
@@ -55,7 +55,7 @@ def importance_sampling(
     shares = 0.8 * softmax(log_ndtr(-np.linalg.norm(centres, axis=1))) + 0.2 / len(centres)
     # If the origin fails, it is survival that is rare.
     rare_is_failure, unit = first.beta >= 0, log_ndtr(-abs(first.beta))
-    stream, sums = np.random.default_rng(seed), np.zeros(2)
+    stream, sums = sampling_stream(seed), np.zeros(2)
     for start in range(0, n, state.batch):
         normals = stream.standard_normal((min(state.batch, n - start), state.dimension))
         normals, log_weights = around(centres, normals, stream, shares)

@@ -10,7 +10,7 @@ from structopt.core.checks import Array
 from structopt.core.errors import InputError
 from structopt.core.estimates import ExceedanceCurve, ReliabilityResult, lognormal_interval
 from structopt.core.inputs import Inputs
-from structopt.core.streams import Seed, recordable_seed
+from structopt.core.streams import Seed, recordable_seed, sampling_stream
 from structopt.reliability._chains import Level, Sampler
 from structopt.reliability._limit_state import KEPT_FAILURES, LimitState, binomial_interval
 
@@ -73,7 +73,7 @@ def subset_simulation(
     if checks.real_number("p0", p0, "positive") > 0.5 or n * p0 < 1:
         raise InputError(f"p0 must lie between 1/n_per_level = {1 / n:.3g} and 0.5, not {p0:g}.")
     checks.fraction("min_pf", min_pf)
-    stream = np.random.default_rng(seed)
+    stream = sampling_stream(seed)
     sampler = Sampler(state, checks.choice("kernel", kernel, ("conditional", "metropolis")), stream)
 
     normals = stream.standard_normal((n, state.dimension))

@@ -20,6 +20,11 @@ def generator(rng: Seed) -> np.random.Generator:
     return np.random.default_rng(whole_number("rng", rng, least=0))
 
 
+def sampling_stream(seed: int) -> np.random.Generator:
+    """Return a generator for bulk draws, which are most of a sampling method's own time."""
+    return np.random.Generator(np.random.SFC64(seed))
+
+
 def recordable_seed(rng: Seed) -> int:
     """Return an integer that can be stored to repeat a run, drawn from `rng` unless it is one."""
     stream = generator(rng)

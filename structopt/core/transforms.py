@@ -48,7 +48,10 @@ class Transform:
     def from_normal(self, z: Array) -> Array:
         """Return the values whose probabilities are those of the standard normals `z`."""
         if self._normal_std is not None:
-            return self._median + self._normal_std * z
+            values = self._normal_std * z
+            if self._median:
+                values += self._median
+            return values
         tail = np.maximum(ndtr(-np.abs(z)), _SMALLEST_TAIL)
         upper = z > 0
         values = np.empty(z.shape)
