@@ -176,3 +176,9 @@ def test_a_method_is_chosen_and_named(options, budget, method):
     assert f"{method} was chosen because" in result.message and result.x == pytest.approx(
         [1], abs=0.05
     )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_sko_finds_the_bowl_under_ackleys_ripples(seed):
+    found = optimize(with_noise("Ackley 5", 0.06), SKO(validation=0), 55, seed)
+    assert np.abs(found.x).max() < 0.5  # the other basins start there

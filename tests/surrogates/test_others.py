@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.spatial.distance import cdist, pdist
 
 from structopt.surrogates import (
@@ -10,6 +11,7 @@ from structopt.surrogates import (
     nrmse,
     optimized_latin_hypercube,
 )
+from structopt.surrogates.lookahead import bowl, knowledge_gradient
 from structopt.surrogates.projection import Projection
 
 POINTS = latin_hypercube(14, 3, rng=0) * [1, 4, 4] - [0, 2, 2]
@@ -64,3 +66,27 @@ def test_plans():
 
 def test_nrmse():
     assert nrmse([3, 4], [3, 5]) == pytest.approx(0.2)
+
+
+def test_the_bowl_is_exact_for_a_quadratic_however_the_points_cluster():
+    rng = np.random.default_rng(0)
+    x = np.vstack([rng.random((20, 2)), 0.9 + 0.01 * rng.random((30, 2))])
+    y = (x[:, 0] - 0.3) ** 2 + 2 * (x[:, 1] - 0.6) ** 2
+    found = bowl(Kriging("matern32").fit(x, y))(x)
+    assert (found - found[0]) * y.std() == pytest.approx(y - y[0], abs=1e-6)
+
+
+def test_the_knowledge_gradient_agrees_with_conditioning_by_hand():
+    rng = np.random.default_rng(0)
+    x, grid = rng.random((25, 1)), np.linspace(0, 1, 41)[:, None]
+    model = Kriging("gaussian", nugget=True).fit(x, np.cos(7 * x[:, 0]) + rng.normal(0, 0.4, 25))
+
+    def prior(a, b):
+        return model.process_variance * np.exp(-(((a - b.T) / model.length_scales) ** 2))
+
+    data = prior(x, x) + model.noise_variance * np.eye(25)
+    covariance = prior(grid, grid) - prior(grid, x) @ np.linalg.solve(data, prior(x, grid))
+    shifts = covariance / np.sqrt(np.diag(covariance) + model.noise_variance)
+    mean, z = model.predict(grid)[0], stats.norm.ppf((np.arange(999) + 0.5) / 999)
+    exact = mean.min() - (mean[:, None] + z[:, None, None] * shifts).min(axis=1).mean(axis=0)
+    assert knowledge_gradient(model, grid, grid) == pytest.approx(exact, abs=0.15 * exact.max())

@@ -43,6 +43,6 @@ CHECKS = {
     "ego-rbf": Check("surrogate_optimizers:maia", "Maia's Table 3", 10),
     "ei-var": Check("surrogate_optimizers:joint_space", "EI-VAR beside EI-MC", 10),
     "plate": Check(
-        "surrogate_optimizers:laminated_plate", "The laminated plate; needs scikit-fem", 4
+        "surrogate_optimizers:laminated_plate", "The laminated plate; needs scikit-fem", 10
     ),
 }

@@ -110,6 +110,11 @@ def joint_space(runs: int) -> Verdict:
                     highest=None if i else min(found[2:4]),
                 )
             )
+    blurred = over_seeds(_blurred_once, [EIVar(), SEGO()], runs).mean(axis=1)
+    rows += [
+        Comparison(f"blurred camel back, 60 calls, mean objective: {name}", value)
+        for name, value in zip(("EI-VAR", "SEGO"), blurred, strict=True)
+    ]
     return Verdict(
         f"Mean distance from the optimum of Michalewicz's function, {runs} seeds",
         rows,
@@ -248,6 +253,13 @@ def _joint_once(n: int, seed: int) -> list[float]:
         for method in methods
     ]
     return np.linalg.norm(np.array(designs) - optimum, axis=1).tolist()
+
+
+def _blurred_once(method: Optimizer, seed: int) -> float:
+    problem = functions.blurred_camel_back()
+    assert problem.inputs and problem.objective
+    x = optimize(problem, method, 60, seed, progress=False).x
+    return float(problem.objective(x, problem.inputs.sample(4096, 0, method="sobol")).mean())
 
 
 def _plate_once(_: None, seed: int) -> list[float]:

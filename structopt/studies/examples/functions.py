@@ -88,6 +88,15 @@ def joint_camel_back(mean: float = 0.5, std: float = 0.1) -> Problem:
     )
 
 
+def blurred_camel_back() -> Problem:
+    """Return the camel back with an error in each variable. This problem is ours."""
+    return Problem(
+        lambda x, u: camel_back(*(x + u).T),
+        [(-1.6, 1.6), (-1, 1)],
+        Inputs([normal(0, std=0.25)] * 2),
+    )
+
+
 def inventory_cost(x: Array, rng: np.random.Generator, runs: int = 10) -> float:
     """Return the mean monthly cost of an (s, S) policy over 120 months.
 

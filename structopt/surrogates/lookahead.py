@@ -1,0 +1,50 @@
+"""What a fitted kriging model says beyond its predictions: its broad trend, and what to learn."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.special import ndtri
+
+from structopt.core.checks import Array
+from structopt.core.threads import serial_blas
+from structopt.surrogates.correlation import cross_correlation
+from structopt.surrogates.kriging import Kriging
+
+_OUTCOMES = ndtri((np.arange(16) + 0.5) / 16)
+
+
+def bowl(model: Kriging) -> Callable[[Array], Array]:
+    """Return the data's separable quadratic trend, in standard units.
+
+    Generalised least squares keeps a cluster of points from outweighing the rest.
+    """
+    fitted = model._posterior
+
+    def basis(scaled: Array) -> Array:
+        return np.column_stack([np.ones(len(scaled)), scaled - 0.5, (scaled - 0.5) ** 2])
+
+    with serial_blas():
+        whitened = solve_triangular(fitted.factor, basis(model._x), lower=True)
+        residuals = np.tril(fitted.factor).T @ fitted.weights
+        coefficients = np.linalg.lstsq(whitened, residuals)[0]
+    return lambda points: basis((points - model._origin) * model._stretch) @ coefficients
+
+
+def knowledge_gradient(model: Kriging, rivals: Array, candidates: Array) -> Array:
+    """Return how far a noisy value at each candidate should lower the best mean among `rivals`."""
+    fitted, count = model._posterior, len(rivals)
+    scaled = (np.vstack([rivals, candidates]) - model._origin) * model._stretch
+
+    def correlation(first: Array, second: Array) -> Array:
+        return cross_correlation(model.kernel, first, second, fitted.theta, fitted.powers)
+
+    with serial_blas():
+        whitened = solve_triangular(fitted.factor, correlation(model._x, scaled), lower=True)
+        between = correlation(scaled[:count], scaled[count:])
+        between -= whitened[:, :count].T @ whitened[:, count:]
+    own = np.maximum(1 - np.sum(whitened[:, count:] ** 2, axis=0), 0) + fitted.nugget + 1e-12
+    shifts = between * np.sqrt(model.process_variance / own)
+    means = model.predict(rivals)[0]
+    means = (means - means.min())[:, None]
+    return -np.mean([np.min(means + z * shifts, axis=0) for z in _OUTCOMES], axis=0)
