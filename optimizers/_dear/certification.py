@@ -157,21 +157,17 @@ class CertifiedSearch:
             + 1e-300
         )
         noise = np.maximum(np.minimum(last.errors, task.check_covs), least)
-        points = np.array([trial.design.point for trial in self._trials])
-        gaps = np.array([t.margins for t in self._trials]) - predict(models, points)[0]
-        distances = np.sum((points - centre) ** 2, axis=1)[:, None]
-        weights = 1 / (
-            np.array([t.errors for t in self._trials]) ** 2
-            + least**2
-            + distances * np.mean(gaps**2, axis=0) / 0.01
-        )
-        offset = np.average(gaps, axis=0, weights=weights)
+        correction = self._correction(models, rows, least)
+
+        def corrected(points: Array) -> Array:
+            return predict(models, points)[0] + correction[0] + (points - centre) @ correction[1:]
+
         failures = sum(trial.excess > 0 for trial in self._trials[1:])
         aim = (2 + 0.5 * failures**2) * noise
 
         def excess(points: Array) -> Array:
             beyond = np.sum((points - centre) ** 2, axis=1, keepdims=True) / self._radius**2 - 1
-            return np.hstack([predict(models, points)[0] + offset + aim, beyond])
+            return np.hstack([corrected(points) + aim, beyond])
 
         region = Region(
             with_cheap_limits(task, excess, len(models) + 1),
@@ -190,7 +186,7 @@ class CertifiedSearch:
                 lambda p: -cost.predict(p)[0], region, point[None], self._rng, rounds=2
             )[0]
             point = region.polish(lambda p: -cost.predict(p)[0], point)
-        after = predict(models, point[None])[0, 0] + offset
+        after = corrected(point[None])[0]
         idle = (np.maximum(after, last.margins) < -4 * noise) | (
             np.abs(after - last.margins) < 2 * noise
         )
@@ -198,6 +194,28 @@ class CertifiedSearch:
             return None
         stuck = region.empty and after.max() > last.margins.max() - 0.05 * abs(last.margins.max())
         return None if stuck or np.abs(point - centre).max() < 1e-9 else point
+
+    def _correction(self, models: list[Kriging], rows: Array, least: Array) -> Array:
+        """Fit the checks' gaps from the models: a value at the last, and slopes (1 + n, n_dear).
+
+        Noisy estimates can misjudge a slope by half. Uncorrected, the moves would overshoot.
+        """
+        database, points = self._database, np.array([t.design.point for t in self._trials])
+        gaps = np.array([t.margins for t in self._trials]) - predict(models, points)[0]
+        basis = np.column_stack([np.ones(len(points)), points - points[-1]])
+        curvature = np.sum(basis[:, 1:] ** 2, axis=1, keepdims=True) / self._radius
+        doubts = np.hypot([t.errors for t in self._trials], least + curvature * np.abs(gaps))
+        reach = np.linalg.norm(database.points[rows].std(axis=0)) + 1e-12
+        slopes = 0.5 * (database.margins[rows].std(axis=0) + least) / reach
+        prior, padding = np.eye(basis.shape[1])[1:], np.zeros(points.shape[1])
+        fits = [
+            np.linalg.lstsq(
+                np.vstack([basis * (slope / doubt)[:, None], prior]),
+                np.append(gap * slope / doubt, padding),
+            )[0]
+            for gap, doubt, slope in zip(gaps.T, doubts.T, slopes, strict=True)
+        ]
+        return np.transpose(fits)
 
     def _survey(self, centre: Array) -> Steps[None]:
         """See that the search's estimator has been evaluated at and around `centre`."""

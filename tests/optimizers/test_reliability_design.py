@@ -142,7 +142,7 @@ def test_the_towers_core_is_a_timoshenko_cantilever(monkeypatch):
     monkeypatch.setattr(tower, "JOINT_FACTOR", 0)
     monkeypatch.setattr(tower, "LOBBY_SHARE", tower.SOLID_SHARE)
     building, height = tower.structure(np.ones(2)), 197.6
-    bending, shear = 2.45e10 * 2 / 3 * 36**3 * 0.4, 2.45e10 / 2.6 * 2 * 36 * 0.4 * 0.8
+    bending, shear = 2.45e10 * 2 / 3 * 60**3 * 0.4, 2.45e10 / 2.6 * 2 * 60 * 0.4 * 0.8
     assert np.linalg.inv(building.stiffness)[-1, -1] == pytest.approx(
         height**3 / (3 * bending) + height / shear, rel=1e-8, abs=0
     )

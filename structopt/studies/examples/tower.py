@@ -23,14 +23,15 @@ BARRIERS = np.array([0.0008 * HEIGHTS[0], 0.00075 * HEIGHTS.sum()])
 GROUPS = {2: [26, 26], 6: [9, 9, 8, 9, 9, 8]}
 
 # Assumed
-PLAN, CORE, N_COLUMNS = 60.0, 36.0, 32
+N_COLUMNS = 32
 ADDED_MASS = 350.0  # kg/m^2 of finishes, services, facade and contents
 SOLID_SHARE = 0.8  # of the walls' shear area, after doors
 JOINT_FACTOR = 0.5  # on the stiffness of a fixed-ended column, for the beams' flexibility
 
 # Calibrated to the paper's two probabilities at its two-variable design
-LOBBY_SHARE = 0.133  # the solid share in the open ground story
-DISTANCE = 46.35  # km
+PLAN, CORE = 80.0, 60.0  # m; in a slenderer building the walls hardly affect the first floor
+LOBBY_SHARE = 0.305  # the solid share in the open ground story
+DISTANCE = 40.0  # km
 
 
 def structure(x: Array) -> LinearStructure:
