@@ -15,9 +15,10 @@ from timing import Row, best_time, figure, race, seconds
 
 from structopt import optimize
 from structopt.models import PointSource, ShearFrame, peak_response, stationary_response
-from structopt.optimizers import SEGO
+from structopt.optimizers import SEGO, EIVar
 from structopt.studies.checks.tmd import ten_story
 from structopt.studies.damper_design import design_problem
+from structopt.studies.examples.functions import joint_michalewicz
 
 # Compiles the kernels afresh, since cached code cannot be inspected, and counts packed arithmetic.
 INSPECT = """
@@ -29,6 +30,7 @@ from structopt.models import *
 frame, record = ShearFrame([1, 1], 9, 1), Record([0, 1], 0.01)
 stationary_response(frame, WhiteNoise(1))
 time_history(frame, record)
+time_history(ShearFrame([1] * 3, 9, 1), record)
 time_history(frame.with_devices(1, 1, 2), record)
 for kernel in compiled:
     code = "".join(kernel.inspect_llvm().values())
@@ -84,11 +86,12 @@ def rows() -> Iterator[Row]:
     """Yield the results."""
     square = np.ones((1500, 1500))
     peak = 2 * 1500**3 / best_time(lambda: square @ square, 2)[0]
-    # Operations for one structure, counted by hand from the inner loops.
+    # Operations for one structure, counted by hand from the inner loops; yielding left out.
     kernels = [
-        ("Stationary chain kernel", variances(400_000, 10), 400_000 * 2900),
-        ("Exact stepping, 2 stories", histories(2, 8192, 10, devices=False), 8192 * 1000 * 54),
-        ("Hysteretic chain, 52 stories", histories(52, 1024, 15), 1024 * 1500 * 52 * 58),
+        ("Stationary chain kernel", variances(400_000, 10), 400_000 * 3500),
+        ("Exact stepping, 2 stories", histories(2, 8192, 10, devices=False), 8192 * 1000 * 48),
+        ("Exact stepping, 52 stories", histories(52, 256, 15, devices=False), 256 * 1500 * 11_650),
+        ("Hysteretic chain, 52 stories", histories(52, 1024, 15), 1024 * 1500 * 52 * 30),
     ]
     with tempfile.TemporaryDirectory() as cache:
         widths = python("-c", INSPECT, NUMBA_CACHE_DIR=cache).split()
@@ -116,6 +119,11 @@ def rows() -> Iterator[Row]:
         growth = f"{figure(longer / time)} in time, {figure(larger / memory)} in memory"
         yield Row(name, f"{seconds(longer)}, {figure(larger / 1e6)} MB", "a tenth of that", growth)
 
+    problem = joint_michalewicz(3)
+    time = (
+        best_time(lambda: optimize(problem, EIVar(n_initial=30), 90, 0, progress=False), 1)[0] / 60
+    )
+    yield Row("An iteration of EI-VAR in six dimensions", seconds(time), target="1 s", met=time < 1)
     for name, arguments, limit in (
         ("`import structopt`", ("-c", "import structopt"), 1),
         ("`structopt --help`", ("-m", "structopt", "--help"), 0.3),
