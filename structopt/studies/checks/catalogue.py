@@ -39,6 +39,9 @@ CHECKS = {
         "design:optima", "TwoPhase on Youn-Choi and g06, beside differential evolution", 20
     ),
     "two-story": Check("design:two_story", "The two-story optimum against a dense grid", 2),
+    "tower": Check(
+        "design:tall_building", "The 52-story problem, with and without the surrogate", 1
+    ),
     "sko": Check("surrogate_optimizers:huang", "Huang's Table III, and the inventory", 50),
     "ego-rbf": Check("surrogate_optimizers:maia", "Maia's Table 3", 10),
     "ei-var": Check("surrogate_optimizers:joint_space", "EI-VAR beside EI-MC", 10),

@@ -8,11 +8,11 @@ from structopt.core.checks import Array
 from structopt.core.problem import Problem
 from structopt.core.protocol import Task
 from structopt.optimizers import TwoPhase
-from structopt.reliability import first_passage
+from structopt.reliability import first_passage, subset_simulation
 from structopt.running.loop import optimize
 from structopt.studies.checks.verdict import Comparison, Verdict, over_seeds
 from structopt.studies.earthquake import EarthquakeModel
-from structopt.studies.examples import constrained
+from structopt.studies.examples import constrained, tower
 from structopt.studies.run import run_study
 from structopt.studies.source import find_study, published_table
 from structopt.studies.table import Table
@@ -112,6 +112,41 @@ def two_story(runs: int) -> Verdict:
         )
     note = "The grid has 35 estimates of 20,000 samples, smoothed and read at steps of 0.001."
     return Verdict("The two-story problem (Jensen, Eq. 23)", rows, [note])
+
+
+def tall_building(runs: int) -> Verdict:
+    """Solve the two-variable problem with and without the surrogate, and check the calibration."""
+    paper, rows = published_table("design")["tower"], []
+    problem, design = tower.problem(2, check_cov=0.03), np.array(paper["design"])
+    for k, (name, pf) in enumerate(zip(("first floor", "roof"), paper["pf"], strict=True)):
+        found = subset_simulation(
+            lambda u, k=k: tower.margins(design, u)[:, k], tower.MOTION.inputs, 10_000, rng=1
+        )
+        rows.append(
+            Comparison.within(
+                f"Pf of the {name} at the paper's design", found.pf, pf, "paper", 4 * found.cov * pf
+            )
+        )
+    for seed in range(runs):
+        fast, slow = (
+            optimize(problem, TwoPhase(tolerance=0.05, surrogate=s), 1000, seed, progress=False)
+            for s in (True, False)
+        )
+        direct, predicted = (fast.stage_table[key].sum() for key in ("n_direct", "n_predicted"))
+        rows += [
+            Comparison(
+                f"seed {seed}: the surrogate's share",
+                predicted / (direct + predicted),
+                paper["share"],
+                "paper",
+                lowest=paper["share"],
+            ),
+            Comparison.within(
+                f"seed {seed}: cost", fast.value, slow.value, "no surrogate", 0.01 * slow.value
+            ),
+        ]
+    note = f"The building is a stand-in. The paper's own cost is {sum(design):.3f}."
+    return Verdict("The 52-story problem (Jensen, Eq. 26)", rows, [note])
 
 
 def _cells(x: Array, problem: Problem) -> Array:

@@ -74,6 +74,7 @@ def maia(runs: int) -> Verdict:
     methods = {
         "EGO": "ego",
         "EGO, paper": "ego",
+        "RBF EI": "ei",
         "RBF EI, paper": "ei",
         "RBF density, paper": "density",
         "RBF density": "density",
@@ -225,6 +226,7 @@ def _maia_once(case: tuple[dict[str, Any], str], seed: int) -> int:
         "RBF EI, paper": RBFSearch.paper(n_initial=size, infill="ei"),
         "RBF density, paper": RBFSearch.paper(n_initial=size),
         "RBF density": RBFSearch(),
+        "RBF EI": RBFSearch(infill="ei"),
     }
     budget = case[0]["most"] * (2 if "density" in method else 1)
     return _evaluations_until(
