@@ -66,6 +66,12 @@ class ShearFrame(Structure):
             )
         else:
             self.damping = per_floor["damping"]
+            dashpots = arrays["damping"]
+            if dashpots.size == 1 and 1e-3 <= dashpots.item() < 1 and np.all(self.mass > 1e3):
+                checks.query(
+                    f"damping={dashpots.item():g} is a dashpot in N s/m, and next to nothing here. "
+                    "For a ratio, give Rayleigh(...) or ModalDamping(...)."
+                )
 
     def _bare_matrices(self) -> Matrices:
         drifts = self._drifts()

@@ -268,9 +268,9 @@ class Structure(ABC):
         other.mass = take(self.mass, self._item_ndim)
         other.stiffness = take(self.stiffness, self._item_ndim)
         if isinstance(self.damping, Rayleigh):
-            other.damping = Rayleigh(take(self.damping.ratio), self.damping.modes)
+            other.damping = Rayleigh(take(self.damping.damping_ratio), self.damping.modes)
         elif isinstance(self.damping, ModalDamping):
-            other.damping = ModalDamping(take(self.damping.ratios, 1))
+            other.damping = ModalDamping(take(self.damping.damping_ratio, 1))
         else:
             other.damping = take(self.damping, self._item_ndim)
         other.tmds = tuple(TMD(take(m), take(k), take(c), floor) for m, k, c, floor in self.tmds)

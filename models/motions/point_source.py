@@ -27,6 +27,7 @@ _CONSTANT = 0.55 * math.sqrt(0.5) * 2 / (4 * math.pi * 2.8 * _SHEAR_VELOCITY**3)
 _POWER = -0.2 * math.log(0.05) / (1 + 0.2 * (math.log(0.2) - 1))
 _DECAY, _HEIGHT = _POWER / 0.2, (math.e / 0.2) ** _POWER
 _ENERGY = _HEIGHT**2 * math.gamma(2 * _POWER + 1) / (2 * _DECAY) ** (2 * _POWER + 1)
+_FARTHEST = 2000  # km
 _MAGNITUDES = (2.5, 10.0)
 _SIGNS: dict[str, checks.Sign] = {
     "distance": "non-negative",
@@ -209,6 +210,10 @@ def _checked(values: dict[str, Any]) -> dict[str, Array]:
         name: checks.real_array(name, v, _SIGNS.get(name, "any"))[..., None]
         for name, v in values.items()
     }
+    if np.any(arrays.get("distance", np.zeros(1)) > _FARTHEST):
+        raise InputError(
+            f"distance is in km, and at most {_FARTHEST}, not {arrays['distance'].max():g}."
+        )
     magnitude = arrays.get("magnitude", np.empty(0))
     outside = magnitude[(magnitude < _MAGNITUDES[0]) | (magnitude > _MAGNITUDES[1])]
     if outside.size:

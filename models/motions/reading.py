@@ -63,7 +63,10 @@ def read_record(path: FilePath, dt: float | None = None, units: str | None = Non
             and not math.isclose(dt, parsed.dt, rel_tol=1e-3)
         ):
             raise InputError(f"its time step is {parsed.dt:g} s, not dt={dt:g}. Leave out dt=")
-        return Record(parsed.values * (factor or stated.pop()), dt or parsed.dt or 0.0)
+        record = Record(parsed.values * (factor or stated.pop()), dt or parsed.dt or 0.0)
+        if record.pga > 60:
+            checks.query(f"{path} peaks at {record.pga / 9.81:.3g} g. Check its units.")
+        return record
     except InputError as error:
         raise InputError(f"{source}: {str(error).rstrip('.')}.") from None
 

@@ -30,6 +30,13 @@ class Record:
                 f"acceleration must have 2 to {MAX_STEPS:,} time steps on its last axis, but its "
                 f"shape is {shape}."
             )
+        if shape[1:] == (2,) and shape[0] > 2:
+            steps = np.diff(self.acceleration[:, 0])
+            if np.allclose(steps, self.dt, rtol=0.01, atol=0):
+                raise InputError(
+                    "acceleration looks like two columns, the first of them time. Give only the "
+                    "second: Record(table[:, 1], dt)."
+                )
         self.n_steps, self.batch_shape = shape[-1], shape[:-1]
 
     @property
@@ -52,7 +59,6 @@ def checked_record(record: object) -> Record:
     if not isinstance(record, Record):
         raise InputError(
             f"record must be a Record, not a {type(record).__name__}. Use Record(acceleration, "
-            "dt), "
-            "read_record(path), or a simulated motion's .record(u) or .sample(n)."
+            "dt), read_record(path), or a simulated motion's .record(u) or .sample(n)."
         )
     return record

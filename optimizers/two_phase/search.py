@@ -112,6 +112,7 @@ class TwoPhaseSearch:
             self._rng.standard_normal((self._size, self._task.n_variables)), self._n_dear
         )
         judges = [(self._judge_cheap, max(_CHEAP_STEPS, 2 * self._task.n_variables))]
+        judges *= bool(self._task.n_constraints or not self._n_dear)
         for judge, n_steps in judges + [(self._judge_dear, self._n_steps)] * bool(self._n_dear):
             population = yield from self._find_feasible(population, judge, n_steps)
             if self._empty:

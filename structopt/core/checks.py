@@ -1,5 +1,7 @@
 """Checks of arguments, with messages that name the argument and the mend."""
 
+import functools
+import logging
 import numbers
 import os
 from collections.abc import Iterable, Sequence
@@ -37,12 +39,18 @@ def real_array(name: str, value: object, sign: Sign = "any") -> Array:
     return array
 
 
+@functools.lru_cache(maxsize=64)
+def query(doubt: str) -> None:
+    """Log, once, that an input is valid but looks like a slip."""
+    logging.getLogger("structopt").warning(doubt)
+
+
 def real_number(name: str, value: object, sign: Sign = "any") -> float:
     """Return `value` as one finite float of the given sign."""
-    array = real_array(name, value, sign)
+    array = real_array(name, value, sign if np.isscalar(value) else "any")
     if array.ndim:
         raise InputError(f"{name} must be one number, not an array of shape {array.shape}.")
-    return float(array)
+    return float(array if np.isscalar(value) else real_array(name, value, sign))
 
 
 def fraction(name: str, value: object, most: float = 1.0, sign: Sign = "positive") -> float:

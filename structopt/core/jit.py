@@ -53,7 +53,7 @@ class _Notice(event.Listener):
     def on_start(self, _: object) -> None:
         if not _Notice.said:
             _Notice.said = True
-            _log.info("Compiling the numerical kernels; later runs reuse them.")
+            _log.warning("Compiling the numerical kernels; later runs reuse them.")
 
     def on_end(self, _: object) -> None:
         pass

@@ -5,7 +5,7 @@ from typing import Any
 
 from scipy import optimize, special, stats
 
-from structopt.core.checks import Sign, real_number
+from structopt.core.checks import Sign, query, real_number
 from structopt.core.errors import InputError
 
 _PARAMETERS = """
@@ -82,4 +82,6 @@ def _moments(mean: float, cov: float | None, std: float | None, sign: Sign) -> t
         return mean, real_number("std", std, "positive")
     if mean == 0:
         raise InputError("cov means nothing when the mean is 0. Give std= instead.")
-    return mean, real_number("cov", cov, "positive") * abs(mean)
+    if (cov := real_number("cov", cov, "positive")) >= 3:
+        query(f"cov={cov:g} is {cov:.0%} of the mean. If you mean {cov:g}%, write {cov / 100:g}.")
+    return mean, cov * abs(mean)

@@ -29,8 +29,8 @@ class Constraint:
         Used in messages and files.
     vectorized : bool
         Whether `fun` maps (m, n) to (m,) instead, which is much faster.
-    expensive : bool
-        By default optimizers call `fun` freely. If it is expensive, they call it sparingly and
+    dear : bool
+        By default optimizers call `fun` freely. If it is slow, say so: they call it sparingly and
         model it, and the final design is checked against it.
     """
 
@@ -39,13 +39,13 @@ class Constraint:
     _: KW_ONLY
     name: str | None = None
     vectorized: bool = False
-    expensive: bool = False
+    dear: bool = False
 
     def __post_init__(self) -> None:
         checks.function("fun", self.fun)
         checks.real_number("upper", self.upper)
         checks.flag("vectorized", self.vectorized)
-        checks.flag("expensive", self.expensive)
+        checks.flag("dear", self.dear)
 
 
 class Choices:
@@ -203,7 +203,7 @@ def _layout(constraints: Sequence[AnyConstraint]) -> Layout:
     for i, each in enumerate(constraints):
         if isinstance(each, Constraint):
             names.append(each.name or f"constraint {i}")
-            rows.append((each.upper, i, each.expensive, False))
+            rows.append((each.upper, i, each.dear, False))
             continue
         name, count = each.name or f"Pf {i}", len(each.max_pf)
         if isinstance(name, str):

@@ -107,9 +107,7 @@ class Task:
         self.noisy = problem.noisy
         self.stochastic = problem.noisy or problem.inputs is not None
         layout = problem.layout
-        self._cheap = [
-            c for c in problem.constraints if isinstance(c, Constraint) and not c.expensive
-        ]
+        self._cheap = [c for c in problem.constraints if isinstance(c, Constraint) and not c.dear]
         self._cheap_names = [
             n for n, dear in zip(layout.names, layout.is_dear, strict=True) if not dear
         ]

@@ -19,7 +19,7 @@ _MAX_VARIABLES = 8
 def stages(result: OptimizationResult, every: DesignSet) -> Any:
     """Draw the first two variables of up to four stages of each phase."""
     figure, grid = new_figure(
-        "Designs by stage; blue ones are found to be within limits",
+        "Designs by stage: within the limits (blue), beyond them (grey), not yet known (orange)",
         2,
         4,
         (10, 5.4),
@@ -38,10 +38,9 @@ def stages(result: OptimizationResult, every: DesignSet) -> Any:
             axes.set_visible(False)
         for axes, stage in zip(row, shown, strict=False):
             some = every[(every.phase == phase) & (every.stage == stage)]
-            broken = ~some.within_limits
-            axes.scatter(
-                some.x[:, 0], some.x[:, second], 6, np.where(broken, "0.7", "C0"), linewidths=0
-            )
+            broken = np.any(some.constraints > some.limits, axis=1)
+            colours = np.select([broken, some.within_limits], ["0.7", "C0"], "C1")
+            axes.scatter(some.x[:, 0], some.x[:, second], 6, colours, linewidths=0)
             axes.set(
                 title=f"Phase {name}, stage {stage}",
                 xlim=problem.bounds[0],
@@ -57,7 +56,7 @@ def scatter_matrix(result: OptimizationResult, every: DesignSet) -> Any:
     n, problem = min(len(result.x), _MAX_VARIABLES), result.problem
     side = max(5.5, 1.6 * n)
     figure, grid = new_figure(
-        "The feasible region, and the final designs",
+        "An even sample of the feasible region, and the final designs",
         n,
         n,
         (side, side),

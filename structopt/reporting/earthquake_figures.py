@@ -11,11 +11,29 @@ from structopt.reporting.canvas import new_figure, plain
 
 def record(acceleration: Array, dt: float, title: str) -> Any:
     """Draw ground accelerations (k, n_steps) against time."""
-    figure, axes = new_figure(title, size=(7, 3.2))
-    axes.plot(dt * np.arange(acceleration.shape[-1]), acceleration.T, linewidth=0.6)
-    axes.set(xlabel="time (s)", ylabel="ground acceleration (m/s²)")
-    axes.margins(x=0)
-    axes.grid(alpha=0.3)
+    rows = np.atleast_2d(acceleration)
+    size = (7, 2.2 + len(rows))
+    figure, grid = new_figure(title, len(rows), 1, size, squeeze=False, sharex=True, sharey=True)
+    for i, (axes, values) in enumerate(zip(grid[:, 0], rows, strict=True)):
+        axes.plot(dt * np.arange(len(values)), values, f"C{i}", linewidth=0.6)
+        axes.margins(x=0)
+        axes.grid(alpha=0.3)
+    grid[-1, 0].set_xlabel("time (s)")
+    figure.supylabel("ground acceleration (m/s²)", fontsize="medium")
+    return figure
+
+
+def response(roof: Array, drifts: Array, dt: float) -> Any:
+    """Draw the roof's displacement (n_steps,), and the largest of `drifts` (n_steps, n_floors)."""
+    figure, grid = new_figure("Response", 2, 1, sharex=True)
+    worst = int(np.argmax(np.abs(drifts).max(axis=0)))
+    curves = {"roof displacement (mm)": roof, f"drift of floor {worst} (mm)": drifts[:, worst]}
+    for axes, (label, values) in zip(grid, curves.items(), strict=True):
+        axes.plot(dt * np.arange(len(values)), 1e3 * values, linewidth=0.8)
+        axes.set_ylabel(label)
+        axes.margins(x=0)
+        axes.grid(alpha=0.3)
+    grid[-1].set_xlabel("time (s)")
     return figure
 
 

@@ -51,7 +51,10 @@ def figures(result: Any) -> dict[str, Any]:
         if result.importance is not None:
             drawn["importance"] = earthquake_figures.importance(result)
     else:
-        raise InputError(f"There are no figures for a {type(result).__name__}. Give a result.")
+        raise InputError(
+            f"There are no figures for a {type(result).__name__}. Give a result, a TimeHistory, "
+            "or a Record, whose spectrum is drawn too."
+        )
     return drawn | _of_study(result.study)
 
 
@@ -131,8 +134,11 @@ def _of_record(record: Record) -> dict[str, Any]:
 
 def _of_history(history: TimeHistory) -> dict[str, Any]:
     drawn = _of_record(history.record)
+    first, roof = (0,) * (history.displacement.ndim - 2), history.structure.n_floors - 1
+    drawn["response"] = earthquake_figures.response(
+        history.displacement[first][:, roof], history.drift[first], history.record.dt
+    )
     if history.structure.devices:
-        first = (0,) * (history.displacement.ndim - 2)
         drift, force = history.device_drift[first], history.device_force[first]
         worst = int(np.argmax(np.abs(drift).max(axis=0)))
         floor = history.structure.devices[worst].floor

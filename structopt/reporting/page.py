@@ -3,11 +3,13 @@
 import base64
 import html
 import io
+import re
 from typing import Any
 
 import numpy as np
 
 from structopt.core.checks import FilePath
+from structopt.core.fronts import Front
 from structopt.core.sections import Section
 from structopt.reporting.gallery import figures
 from structopt.reporting.summary import sections, title
@@ -84,14 +86,16 @@ def _problem(result: Any) -> list[Section]:
         [label, f"{low:.5g} to {high:.5g}"]
         for label, (low, high) in zip(problem.labels, problem.bounds, strict=True)
     ]
-    rows += [
-        [name, f"at most {limit:.5g}"]
-        for name, limit in zip(problem.constraint_names, problem.constraint_limits, strict=True)
-    ]
+    limits = [f"at most {limit:.5g}" for limit in problem.constraint_limits]
+    if isinstance(result, Front):
+        limits = np.where(result.designs.is_probability, "set by each target", limits).tolist()
+    rows += [list(row) for row in zip(problem.constraint_names, limits, strict=True)]
     rows += [["estimator", text] for text in problem.estimators]
     laws: dict[str, list[str]] = {}
     for name, law in zip(problem.input_names, problem.input_distributions, strict=True):
-        laws.setdefault(law, []).append(name)
+        laws.setdefault(re.sub(r"\d+\.\d{5,}", lambda m: f"{float(m[0]):.5g}", law), []).append(
+            name
+        )
     rows += [
         [", ".join(names) if len(names) < 4 else f"{names[0]} and {len(names) - 1} more", law]
         for law, names in laws.items()
@@ -104,9 +108,13 @@ def _details(result: Any) -> list[Section]:
     designs = getattr(result, "designs", result if hasattr(result, "within_limits") else None)
     if designs is not None:
         names, columns = zip(*result_columns(result, "designs"), strict=True)
-        order = np.lexsort([designs._costs, ~designs.within_limits, designs.phase != 3])[:_MAX_ROWS]
+        chosen = np.all(designs.x == getattr(result, "x", np.nan), axis=1)
+        order = np.lexsort([designs._costs, ~designs.within_limits, ~chosen])[:_MAX_ROWS]
         rows = [[_cell(column[i]) for column in columns] for i in order]
         notes = [f"These are the first {len(rows)} of {len(designs)}."] * (len(rows) < len(designs))
+        notes += ["The first is the result. The rest have the search's own estimates."] * bool(
+            chosen.any()
+        )
         parts.append(Section("Designs", rows, names, notes))
     for heading in ("settings", "versions"):
         if values := getattr(result, heading, None):

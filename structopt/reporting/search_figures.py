@@ -26,6 +26,12 @@ def surface(result: OptimizationResult) -> Any:
 
     held = ", other variables at their best" if len(result.x) > 2 else ""
     figure, axes = new_figure(f"Kriging model of {problem.objective_name}{held}")
+    broken = _breaks_limits(result, grid).reshape(mean.shape)
+    if broken.any() and np.sum(~broken) > 0.02 * broken.size:  # nothing was sampled there
+        mean = np.where(broken, np.nan, mean)
+        if len(mesh) > 1:
+            axes.set_facecolor("0.85")
+            axes.fill_between([], [], color="0.85", label="beyond the limits, by kriging")
     if len(mesh) == 1:
         axes.fill_between(mesh[0], mean - 2 * std, mean + 2 * std, alpha=0.25, linewidth=0)
         axes.plot(mesh[0], mean, label="model, with two standard deviations")
@@ -50,6 +56,20 @@ def surface(result: OptimizationResult) -> Any:
     axes.set(xlabel=plain(problem.labels[0]), ylabel=plain(label))
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
+
+
+def _breaks_limits(result: OptimizationResult, grid: Any) -> Any:
+    """Return where models of the constraints rule a point out."""
+    designs, (lower, upper) = result.designs, result.problem.bounds.T
+    broken = np.zeros(len(grid), dtype=bool)
+    for values, limit in zip(designs.constraints.T, designs.limits, strict=True):
+        known = np.flatnonzero(np.isfinite(values))
+        if len(known) > 4:
+            known = known[spread_out((designs.x[known] - lower) / (upper - lower))]
+            broken |= (
+                Kriging(nugget=True).fit(designs.x[known], values[known]).predict(grid)[0] > limit
+            )
+    return broken
 
 
 def convergence(result: OptimizationResult) -> Any:
@@ -82,6 +102,8 @@ def frequency_response(curves: dict[str, Any]) -> Any:
         axes.loglog(
             curves["frequency"] / (2 * np.pi), curves[name], color=colour, label=f"{name} dampers"
         )
+    axes.xaxis.get_major_locator().set_params(subs=(1, 2, 5))
+    axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter("")
     unit = " (s²)" if curves["unit"] else ""
     axes.set(xlabel="frequency (Hz)", ylabel=f"amplitude over ground acceleration{unit}")

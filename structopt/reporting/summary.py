@@ -6,6 +6,7 @@ import numpy as np
 
 from structopt.core.checkpoints import Checkpoint
 from structopt.core.designs import DesignSet
+from structopt.core.errors import InputError
 from structopt.core.estimates import ReliabilityResult, beta_of
 from structopt.core.fronts import Front
 from structopt.core.results import OptimizationResult, with_error
@@ -21,6 +22,11 @@ def title(result: Any) -> str:
     """Return the study's title, or else the name of the method."""
     if isinstance(result, DesignSet):
         return "Design set"
+    if not isinstance(result, Checkpoint | Front | OptimizationResult | ReliabilityResult):
+        raise InputError(
+            f"There is no summary of a {type(result).__name__}. Give the result of a search or "
+            "of a reliability method."
+        )
     return str(result.study.get("title", f"Result of {result.method}"))
 
 
@@ -81,6 +87,16 @@ def warnings(result: Any) -> list[str]:
         if len(result.designs) > 1 and not np.ptp(result.designs.objective):
             found.append(
                 "Every design has the same objective, so the choice among them is arbitrary."
+            )
+    if "periods" in study and not 0.004 < study["periods"][0] / len(study["periods"]) < 3:
+        found.append(
+            f"The frame's period is {study['periods'][0]:.3g} s. Check that masses are in kg, and "
+            "stiffnesses in N/m."
+        )
+    for ratio in study.get("dampers", {}).get("mass_ratio", ()):
+        if not 1e-4 < ratio < 1:
+            found.append(
+                f"A damper has {ratio:.2g} times the frame's mass. Check that both are in kg."
             )
     if "damping_ratios" in study and 0 < study["damping_ratios"][0] < 1e-4:
         found.append(

@@ -75,6 +75,8 @@ class Driver:
         if errors:
             first = errors[min(errors)]
             advice = 'To steer away from failures instead, set on_failure="continue".'
+            if isinstance(first.__cause__, TypeError) and "positional argument" in str(first):
+                advice = "A function takes (x, u) if the problem has inputs, and otherwise (x)."
             stopped = EvaluationError(f"{first} {advice}")
             stopped.checkpoint = run.checkpoint()
             raise stopped from first.__cause__

@@ -42,6 +42,8 @@ class Building:
         else:
             self.damping_model = table.choice("damping_model", ("rayleigh", "modal"), "rayleigh")
             self._damping = unknowns.read(table, "damping_ratio", "")
+            with table.blamed("damping_ratio"):
+                ModalDamping(self._damping(unknowns.centre))
         self._rayleigh_modes = table.get("rayleigh_modes", (0, 1))
         with table.blamed():
             nominal = self.bare(unknowns.centre)

@@ -90,18 +90,16 @@ def _read_callable(table: Table, names: list[str]) -> Callable[..., Any]:
 
 def _read_constraint(table: Table, variables: list[str], inputs: Inputs | None) -> Any:
     common, name = ("function", *_PROGRAM, "name"), table.text("name", None)
-    table.allow(
-        *common, "upper", "expensive", "max_pf", "min_beta", "estimator", "check_cov", "options"
-    )
+    table.allow(*common, "upper", "dear", "max_pf", "min_beta", "estimator", "check_cov", "options")
     max_pf = read_target(table)
     if max_pf is None:
-        table.allow(*common, "upper", "expensive", because="a constraint that has no max_pf")
-        expensive = table.flag("expensive", "command" in table)
+        table.allow(*common, "upper", "dear", because="a constraint that has no max_pf")
+        dear = table.flag("dear", "command" in table)
         return Constraint(
             _read_callable(table, variables),
             table.number("upper", 0.0, "any"),
             name=name,
-            expensive=expensive,
+            dear=dear,
         )
     if inputs is None:
         raise table.error("A limit on reliability needs an [inputs] table.")

@@ -3,7 +3,7 @@ import pytest
 from references import assert_unbiased
 from scipy import integrate, stats
 
-from structopt import InputError
+from structopt import InputError, lognormal
 from structopt.models import (
     CloughPenzien,
     Envelope,
@@ -11,6 +11,7 @@ from structopt.models import (
     KanaiTajimi,
     PointSource,
     Pulse,
+    Record,
     ShearFrame,
     WhiteNoise,
     peak_response,
@@ -106,3 +107,15 @@ def test_first_passage_agrees_with_outcrossing_for_a_high_barrier_and_a_wide_ban
         outcrossing(r.std, r.rate_std, 5 * r.std, 14.6).pf, rel=4 * found.cov + 0.02
     )
     assert peak_response(frame, motion.sample(2, rng=0), "drift").velocity is None
+
+
+def test_slips_of_units_are_refused_or_queried(caplog):
+    time = 0.01 * np.arange(50)
+    with pytest.raises(InputError, match="two columns"):
+        Record(np.column_stack([time, np.sin(time)]), 0.01)
+    with pytest.raises(InputError, match="dt must be one number"):
+        Record(np.sin(time), time)
+    with pytest.raises(InputError, match="in km"):
+        PointSource(7, 20_000)
+    ShearFrame([3e5] * 5, 4e8, 0.051), lognormal(3, cov=15.5)
+    assert "Rayleigh" in caplog.text and "write 0.155" in caplog.text

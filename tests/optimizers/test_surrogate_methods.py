@@ -106,7 +106,7 @@ def test_joint_kriging_takes_other_marginals():
 
 @pytest.mark.parametrize("optimizer", [EGO(), RBFSearch(), SKO()])
 def test_a_dear_constraint_is_met(optimizer):
-    limit = Constraint(lambda x: 1 - x.prod(), expensive=True)
+    limit = Constraint(lambda x: 1 - x.prod(), dear=True)
     result = optimize(Problem(np.sum, [(0, 4)] * 2, constraints=limit), optimizer, 35, rng=0)
     assert result.feasible and result.x.prod() >= 1 and result.value == pytest.approx(2, rel=0.01)
 

@@ -68,7 +68,7 @@ def test_hulls_may_be_degenerate():
 def test_a_dear_constraint_is_spared_where_a_cheap_one_fails():
     seen = []
     limits = [
-        Constraint(lambda x: seen.append(x) or 1 - x[0] * x[1], expensive=True),
+        Constraint(lambda x: seen.append(x) or 1 - x[0] * x[1], dear=True),
         Constraint(lambda x: x[1] - x[0]),
     ]
     result = optimize(Problem(np.sum, [(0, 4)] * 2, constraints=limits), TwoPhase(), 2000, rng=0)
