@@ -30,7 +30,13 @@ class ControlModel:
                 "A python-control model must be in continuous time, with the ground acceleration "
                 f"as its only input. This one has {system.ninputs} inputs and dt={system.dt}."
             )
-        system = control.ss(system)
+        try:
+            system = control.ss(system)
+        except (ValueError, NotImplementedError) as error:
+            raise InputError(
+                f"python-control cannot make a StateSpace of this model ({error}). Give a proper "
+                "transfer function of one output, or a StateSpace."
+            ) from None
         self.n_dof = -(
             -checks.whole_number("The model's order", system.nstates, 1, 2 * MAX_DOF) // 2
         )

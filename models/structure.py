@@ -210,6 +210,12 @@ class Structure(ABC):
             outputs=[f"{quantity}_{place}" for place in selection.places],
         )
 
+    def __setattr__(self, name: str, value: object) -> None:
+        # Results are cached by the structure, and its shapes were checked together.
+        if name in ("mass", "stiffness", "damping") and name in vars(self):
+            raise AttributeError(f"A structure's {name} cannot change. Build a new structure.")
+        super().__setattr__(name, value)
+
     @abstractmethod
     def _bare_matrices(self) -> Matrices:
         """Return the matrices without dampers; their batch axes need only broadcast."""
@@ -265,6 +271,7 @@ class Structure(ABC):
             return flatten(values, batch, item_ndim)[rows]
 
         other = copy.copy(self)
+        del other.mass, other.stiffness, other.damping
         other.mass = take(self.mass, self._item_ndim)
         other.stiffness = take(self.stiffness, self._item_ndim)
         if isinstance(self.damping, Rayleigh):

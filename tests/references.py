@@ -33,7 +33,9 @@ def kanai_tajimi_covariance(m, c, k, intensity=1e-3, frequency=37.3, ratio=0.6):
     a[n : 2 * n, -2:] = -a[-1, -2:]
     source = np.zeros_like(a)
     source[-1, -1] = 2 * np.pi * intensity
-    return a, linalg.solve_continuous_lyapunov(a, -source)
+    b, (s, _) = linalg.matrix_balance(a, permute=False, separate=True)
+    scale = np.outer(s, s)
+    return a, scale * linalg.solve_continuous_lyapunov(b, -source / scale)
 
 
 def precise_roof_variance(mass, stiffness, damping, tmd, digits=120):

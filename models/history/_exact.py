@@ -1,6 +1,7 @@
 """The matrices for exact stepping, and the calls of its kernels."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from structopt.models.history._small_kernel import SIZE, step_small
 from structopt.models.structure import Structure, undamped_modes
 
 _MAX_FEEDBACK = 0.5  # of a step's slip on itself; the iteration converges at this rate
+_ALIASED_TURN = 3.0  # radians in a step, past which slip can feed a mode instead of damping it
 _MODAL_FROM = 16  # degrees of freedom
 _MAX_CONDITION = 1e5
 
@@ -34,7 +36,7 @@ def _run_small(job: Job) -> None:
     def run(rows: slice) -> None:
         matrix = zeros(SIZE, SIZE, lanes)
         work = (zeros(BLOCK + 1, WIDTH), zeros(4, lanes), zeros(SIZE + 1, BLOCK, WIDTH))
-        stride = lanes if structure.batch_shape else rows.stop
+        stride = lanes if structure.batch_shape else max(rows.stop, 1)
         for first in range(rows.start, rows.stop, stride):
             span = (first, min(first + stride, rows.stop))
             if structure.batch_shape:
@@ -127,10 +129,11 @@ def _matrices(
         floors = slice(structure.n_floors)
         lowest = undamped_modes(mass[:, floors, floors], stiffness[:, floors, floors])[0][:, 0]
         count = min(MAX_SUBSTEPS, int(np.ceil(lowest.max() * dt / SLOWEST_TURN)))
+    pumped = _pumping(a, b, stretches, dt / count)
     while True:
         transition, hold, ramp = _first_order_hold(a, b, dt / count)
         feedback = np.abs(np.linalg.eigvals(stretches @ ramp[:, :n, 1:])).max(initial=0)
-        if feedback <= _MAX_FEEDBACK:
+        if feedback <= _MAX_FEEDBACK and not pumped(dt / count):
             break
         if substeps or count >= MAX_SUBSTEPS:
             raise InputError(
@@ -152,6 +155,25 @@ def _matrices(
     if may_use_modes and n >= _MODAL_FROM:
         parts, modes = _in_modes(a[0], parts) or (parts, modes)
     return tuple(np.ascontiguousarray(part.T) for part in parts), modes, count
+
+
+def _pumping(a: Array, b: Array, stretches: Array, longest: float) -> Callable[[float], bool]:
+    """Return a test of whether a step is so long that slip could drive a fast mode's resonance.
+
+    It cannot if the mode's gain from slip to stretch is small, as when it is well damped.
+    """
+    n = stretches.shape[1]
+    if not len(stretches) or np.abs(a[:, n:, :n]).sum(axis=2).max() * longest**2 < _ALIASED_TURN**2:
+        return lambda step: False
+    roots, shapes = np.linalg.eig(a)
+    residues = np.abs((stretches @ shapes[:, :n]).mT * (np.linalg.pinv(shapes) @ b[..., 1:]))
+
+    def pumped(step: float) -> bool:
+        turn = roots.imag * step
+        gains = 4 * residues.sum(axis=2) / np.maximum(turn, 1) ** 2  # the linear hold smooths
+        return bool(np.any((turn > _ALIASED_TURN) & (gains > 0.5 * np.abs(roots.real))))
+
+    return pumped
 
 
 def _in_modes(a: Array, parts: list[Array]) -> tuple[list[Array], Array] | None:

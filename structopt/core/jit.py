@@ -2,12 +2,15 @@
 
 import functools
 import logging
+import pickle
 import threading
 from collections.abc import Callable
 from typing import Any
 
 import numba
 from numba.core import event
+
+from structopt.core.errors import StructoptError
 
 _log = logging.getLogger("structopt")
 _lock = threading.Lock()
@@ -60,6 +63,8 @@ class _Notice(event.Listener):
 
 
 def _compile(function: Callable[..., None], argument_types: tuple[Any, ...], contract: bool) -> Any:
+    if numba.config.DISABLE_JIT:
+        raise StructoptError("The kernels run only when compiled. Unset NUMBA_DISABLE_JIT.")
     build = functools.partial(
         numba.njit,
         numba.types.void(*argument_types),
@@ -70,5 +75,5 @@ def _compile(function: Callable[..., None], argument_types: tuple[Any, ...], con
     with event.install_listener("numba:compile", _Notice()):
         try:
             return build(cache=True)(function)
-        except (RuntimeError, OSError):  # no writable folder for the cache
+        except (RuntimeError, OSError, EOFError, pickle.UnpicklingError):  # no usable cache
             return build(cache=False)(function)

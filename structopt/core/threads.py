@@ -21,9 +21,7 @@ def in_threads(work: Callable[[slice], object], count: int, grain: int, align: i
     """
     threads = 1
     if count >= 2 * grain and not is_worker():
-        import numba
-
-        threads = min(numba.get_num_threads(), count // grain)
+        threads = min(_allowed_threads(), count // grain)
     if threads == 1:
         work(slice(0, count))
         return
@@ -31,6 +29,17 @@ def in_threads(work: Callable[[slice], object], count: int, grain: int, align: i
     edges = [*(count * i // pieces // align * align for i in range(pieces)), count]
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(work, map(slice, edges, edges[1:])))
+
+
+def _allowed_threads() -> int:
+    """Ask Numba without starting its own pool, which would make a later fork unsafe."""
+    import numba
+
+    try:
+        numba.threading_layer()
+    except ValueError:
+        return int(numba.config.NUMBA_NUM_THREADS)
+    return int(numba.get_num_threads())
 
 
 @contextlib.contextmanager

@@ -58,7 +58,10 @@ class Driver:
     def _answer(
         self, run: Run, work: Callable[[Call], Reply], calls: dict[int, Call]
     ) -> Iterator[int]:
-        """Record each reply as it comes. A stop waits for the calls that have started."""
+        """Record each reply as it comes.
+
+        A stop waits for the calls that have started, but for Dask's, which do not say so.
+        """
         errors: dict[int, EvaluationError] = {}
         if self.executor is None:
             replies: Any = ((number, work(call)) for number, call in calls.items() if not errors)

@@ -1,5 +1,6 @@
 """Calls of the problem's functions, in its own units, as they are made here or on a worker."""
 
+import contextlib
 import threading
 from concurrent.futures import Future
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from structopt.core.checks import Array, show_point
 from structopt.core.errors import EvaluationError, InputError, OutputShapeError
 from structopt.core.problem import Constraint, Problem
 from structopt.core.protocol import Batch, Query, Task
+from structopt.core.threads import is_worker, one_thread
 
 OBJECTIVE = -1
 _PIECES, _LEAST_ROWS = 8, 4
@@ -97,10 +99,12 @@ def _evaluate(problem: Problem, seed: int, call: Call) -> Reply:
 def _within(timeout: float, problem: Problem, seed: int, call: Call) -> Reply:
     """Python cannot stop a function from outside, so one that overruns is left behind."""
     future: Future[Reply] = Future()
+    as_caller = one_thread if is_worker() else contextlib.nullcontext
 
     def work() -> None:
         try:
-            future.set_result(_evaluate(problem, seed, call))
+            with as_caller():
+                future.set_result(_evaluate(problem, seed, call))
         except BaseException as error:
             future.set_exception(error)
 

@@ -7,6 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from structopt.core import checks
 from structopt.core.checks import FilePath, file_path, flag
 from structopt.core.errors import InputError
 from structopt.core.version import VERSION
@@ -54,7 +55,13 @@ def load(path: FilePath) -> Any:
             if marker is None:
                 return result
             stream.seek(0)
-            entries = from_tables(result) | {e.number: e for e in appended(stream.read(), marker)}
+            content = stream.read()
+            if bytes.fromhex(marker) not in content:
+                checks.query(
+                    f"{source} has been opened for writing by another program, which drops the "
+                    "evaluations made since its last snapshot. A resumed run repeats them."
+                )
+            entries = from_tables(result) | {e.number: e for e in appended(content, marker)}
             return dataclasses.replace(result, **to_tables(entries.values(), result.problem))
         except InputError:
             raise

@@ -1,9 +1,11 @@
+import subprocess
+import sys
 import tracemalloc
 
 import numpy as np
 import opensees_frames
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from references import chain_matrices, state_matrix
 from scipy import integrate, signal
@@ -125,6 +127,9 @@ def test_rayleigh_damping_is_the_same_in_both_kernels():
 
 @both_kernels
 @given(seed=st.integers(0, 2**32))
+@example(seed=149)  # these have modes too fast for the step that their slip would allow
+@example(seed=1247)
+@example(seed=2059)
 def test_undamped_frames_with_stiff_devices_never_gain_energy(general, seed):
     rng = np.random.default_rng(seed)
     mass, stiffness = 1e5 * 10 ** rng.uniform(-1, 1, 4), 10 ** rng.uniform(6, 10, 4)
@@ -223,3 +228,18 @@ def test_a_sample_does_not_depend_on_its_neighbours_in_the_vector(general):
         alone = Record(records.acceleration[row], QUAKE.dt)
         assert np.array_equal(time_history(frame, alone).displacement, together[row])
     assert np.array_equal(peak_response(frame, records).displacement, np.abs(together).max(axis=1))
+
+
+def test_an_empty_batch_has_empty_peaks_and_a_structure_cannot_change():
+    frame = ShearFrame(1.0, 400.0, 1.0)
+    assert peak_response(frame, Record(np.zeros((0, 9)), 0.01)).displacement.shape == (0, 1)
+    with pytest.raises(AttributeError, match="new structure"):
+        frame.stiffness = 1600.0
+
+
+def test_threads_leave_the_users_multiprocessing_alone():
+    script = (
+        "from structopt.core.threads import in_threads; import multiprocessing;"
+        "in_threads(print, 100, 1); multiprocessing.set_start_method('spawn')"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
