@@ -2,13 +2,12 @@
 
 import os
 import sys
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 import openseespy.opensees as ops
-from timing import Row, best_time, race
+from timing import Row, best_times, race
 
 from structopt.models import PointSource, Record, ShearFrame, peak_response, time_history
 
@@ -16,23 +15,22 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import opensees_frames  # noqa: E402
 
 
-def peer_time(
+def peer(
     frame: ShearFrame, record: Record, device: tuple[float, float] | None, recorder: str
-) -> float:
-    """Return the time of OpenSees for the first record, having checked that it agrees with us."""
+) -> Callable[[], None]:
+    """Return a run of OpenSees on the first record, having checked that it agrees with us."""
     model = (frame.mass, frame.stiffness, frame.damping, record.acceleration[0], record.dt, device)
     theirs = np.abs(opensees_frames.displacements(ops, *model)).max(axis=0)
     np.testing.assert_allclose(peak_response(frame, record).displacement[0], theirs, rtol=0.02)
-    times = []
-    for _ in range(5):
-        start = time.perf_counter()
+
+    def run() -> None:
         opensees_frames.build(ops, *model)
         ops.recorder(
             recorder, "-binary", os.devnull, "-nodeRange", 1, frame.n_floors, "-dof", 1, "disp"
         )
         ops.analyze(record.n_steps - 1, record.dt)
-        times.append(time.perf_counter() - start)
-    return min(times)
+
+    return run
 
 
 def tower() -> tuple[ShearFrame, Record]:
@@ -48,10 +46,10 @@ def rows() -> Iterator[Row]:
         ("whole history", "Node", lambda: time_history(frame, record)),
         ("peaks", "EnvelopeNode", lambda: peak_response(frame, record, "displacement")),
     ]:
-        ours = best_time(call, 20)[0] / 1024
-        peer = peer_time(frame, record, None, recorder)
-        yield race(f"Two linear stories, 1000 steps, {name}", ours, peer, "OpenSeesPy", 1000)
+        ours, theirs = best_times(call, peer(frame, record, None, recorder), rounds=200)
+        work = f"Two linear stories, 1000 steps, {name}"
+        yield race(work, ours / 1024, theirs, "OpenSeesPy", 1000)
     tall, shaking = tower()
-    ours = best_time(lambda: peak_response(tall, shaking, "drift"))[0] / 512
-    peer = peer_time(tall, shaking, (2.8e9, 0.005), "EnvelopeNode")
-    yield race("52 hysteretic stories, 1500 steps, peaks", ours, peer, "OpenSeesPy", 500)
+    other = peer(tall, shaking, (2.8e9, 0.005), "EnvelopeNode")
+    ours, theirs = best_times(lambda: peak_response(tall, shaking, "drift"), other, rounds=20)
+    yield race("52 hysteretic stories, 1500 steps, peaks", ours / 512, theirs, "OpenSeesPy", 500)

@@ -11,7 +11,7 @@ from typing import Any
 import numba
 import numpy as np
 from stationary import GROUND, frames
-from timing import Row, best_time, figure, race, seconds
+from timing import Row, best_time, best_times, figure, race, seconds
 
 from structopt import optimize
 from structopt.models import PointSource, ShearFrame, peak_response, stationary_response
@@ -62,6 +62,17 @@ def design(budget: int) -> Callable[[], Any]:
     )
 
 
+def on_cores(count: int, call: Callable[[], Any]) -> Callable[[], None]:
+    """Return the call on that many threads."""
+
+    def run() -> None:
+        numba.set_num_threads(min(count, numba.config.NUMBA_NUM_THREADS))
+        call()
+        numba.set_num_threads(1)
+
+    return run
+
+
 def cost(call: Callable[[], Any]) -> tuple[float, float]:
     """Return the time, and the peak of the memory that Python and NumPy allocate."""
     tracemalloc.start()
@@ -85,18 +96,18 @@ def python(*arguments: str, **environment: str) -> str:
 def rows() -> Iterator[Row]:
     """Yield the results."""
     square = np.ones((1500, 1500))
-    peak = 2 * 1500**3 / best_time(lambda: square @ square, 2)[0]
+    peak = 2 * 1500**3 / best_time(lambda: square @ square, 10)[0]
     # Operations for one structure, counted by hand from the inner loops; yielding left out.
     kernels = [
         ("Stationary chain kernel", variances(400_000, 10), 400_000 * 3500),
-        ("Exact stepping, 2 stories", histories(2, 8192, 10, devices=False), 8192 * 1000 * 48),
+        ("Exact stepping, 2 stories", histories(2, 32_768, 10, devices=False), 32_768 * 1000 * 48),
         ("Exact stepping, 52 stories", histories(52, 256, 15, devices=False), 256 * 1500 * 11_650),
         ("Hysteretic chain, 52 stories", histories(52, 1024, 15), 1024 * 1500 * 52 * 30),
     ]
     with tempfile.TemporaryDirectory() as cache:
         widths = python("-c", INSPECT, NUMBA_CACHE_DIR=cache).split()
     for (name, call, operations), width in zip(kernels, widths, strict=True):
-        one = best_time(call, 3)[0]
+        one, two = best_times(on_cores(1, call), on_cores(2, call), rounds=15)
         rate = f"{operations / one / 1e9:.0f} GFlop/s"
         yield Row(
             f"{name}: {width} doubles a vector",
@@ -104,9 +115,7 @@ def rows() -> Iterator[Row]:
             f"BLAS {peak / 1e9:.0f} GFlop/s",
             f"{operations / one / peak:.0%}",
         )
-        numba.set_num_threads(min(2, numba.config.NUMBA_NUM_THREADS))
-        yield race(f"{name}, two cores", best_time(call, 3)[0], one, "one core", 1.7)
-        numba.set_num_threads(1)
+        yield race(f"{name}, two cores", two, one, "one core", 1.7)
 
     for name, usual, tenfold in [
         ("Stationary, 1e6 samples", variances(100_000, 10), variances(1_000_000, 10)),

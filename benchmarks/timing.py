@@ -35,6 +35,12 @@ def best_time(call: Callable[[], Any], repeats: int = 5) -> tuple[float, Any]:
     return min(times), result
 
 
+def best_times(*calls: Callable[[], Any], rounds: int = 9) -> list[float]:
+    """Return each call's shortest time. They take turns, so that a busy machine slows all alike."""
+    times = [[best_time(call, 1)[0] for call in calls] for _ in range(rounds)]
+    return [min(each) for each in zip(*times, strict=True)]
+
+
 def in_fresh_process(call: Callable[..., Any], *arguments: Any) -> tuple[float, float, Any]:
     """Return the seconds that a call takes, the process's peak memory in GB, and the result."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:

@@ -26,9 +26,9 @@ from structopt.models.history._lanes import (
 
 # Each node's coefficients. Dashpots are divided by h, and masses by h^2.
 MASS, SPRING, DASHPOT, DRAG, PIVOT, COUPLING = range(6)
-# Each node's work rows. Between steps, the load is that of the devices.
-N_WORK = 3
-_LOAD, _STEP, _CHANGE = range(N_WORK)
+# Each node's work rows. The force is that of its devices; the load comes from its dampers.
+N_WORK = 4
+_FORCE, _LOAD, _STEP, _CHANGE = range(N_WORK)
 
 
 @inlined
@@ -39,43 +39,63 @@ def _link_force(state: Array, own: Array, node: int, parent: int, step: Any) -> 
 
 
 @inlined
-def _solve(state: Array, work: Array, model: Any, push: Any) -> None:
-    """Find the change of each node's step. `push` is the ground acceleration times h^2."""
+def _sweep_down(state: Array, work: Array, model: Any, push: Any) -> None:
+    """Eliminate from the top down. `push` is the ground acceleration times h^2."""
     coefficients, parents = model[0], model[1]
+    above = like(state, 0)  # a register is much quicker than the rows, for the usual parent
     for node in range(len(parents) - 1, -1, -1):
         own, here, below = coefficients[node], work[node], work[parents[node]]
         step = get(here, _STEP, 0)
         force = _link_force(state, own, node, parents[node], step - get(below, _STEP, 0))
+        force += get(here, _FORCE, 0)
         load = get(here, _LOAD, 0) - (force + get(own, MASS, 0) * push + get(own, DRAG, 0) * step)
-        put(below, _LOAD, 0, get(below, _LOAD, 0) + force + get(own, COUPLING, 0) * load)
+        load += above
         put(here, _CHANGE, 0, get(own, PIVOT, 0) * load)
-        put(here, _LOAD, 0, 0)
-    for node in range(len(parents)):
-        here, below = work[node], work[parents[node]]
-        carried = get(coefficients[node], COUPLING, 0) * get(below, _CHANGE, 0)
-        put(here, _CHANGE, 0, get(here, _CHANGE, 0) + carried)
+        put(here, _FORCE, 0, 0)
+        above = force + get(own, COUPLING, 0) * load
+        if parents[node] != node - 1:
+            put(below, _LOAD, 0, get(below, _LOAD, 0) + above)
+            above = like(state, 0)
 
 
 @inlined
-def _pull(here: Array, below: Array, row: int, force: Any) -> None:
-    put(here, row, 0, get(here, row, 0) - force)
-    put(below, row, 0, get(below, row, 0) + force)
-
-
-@inlined
-def _advance(state: Array, work: Array, model: Any) -> None:
-    _, parents, hosts, laws = model
+def _sweep_up(state: Array, work: Array, model: Any, advance: bool) -> None:
+    """Find the change of each node's step; and take that step, or else leave it in its row."""
+    coefficients, parents = model[0], model[1]
+    change = like(state, 0)
     for node in range(len(parents)):
         here = work[node]
-        step = get(here, _STEP, 0) + get(here, _CHANGE, 0)
-        put(here, _STEP, 0, step)
-        put(state, node, 0, get(state, node, 0) + step)
+        if parents[node] != node - 1:
+            change = get(work[parents[node]], _CHANGE, 0)
+            put(work[parents[node]], _LOAD, 0, 0)
+        change = get(here, _CHANGE, 0) + get(coefficients[node], COUPLING, 0) * change
+        put(here, _CHANGE, 0, change)
+        if advance:
+            _move(state, here, node, change)
+
+
+@inlined
+def _move(state: Array, here: Array, node: int, change: Any) -> None:
+    step = get(here, _STEP, 0) + change
+    put(here, _STEP, 0, step)
+    put(state, node, 0, get(state, node, 0) + step)
+
+
+@inlined
+def _stretch_devices(state: Array, work: Array, model: Any) -> None:
+    _, parents, hosts, laws = model
     for d in range(len(hosts)):
         here, below, row = work[hosts[d]], work[parents[hosts[d]]], len(state) - 1 - len(hosts) + d
         travel = get(here, _STEP, 0) - get(below, _STEP, 0)
         stretch = stretched(get(state, row, 0), travel, laws[d], 0)
         put(state, row, 0, stretch)
-        _pull(here, below, _LOAD, get(laws[d], 0, 0) * stretch)
+        put(here, _FORCE, 0, get(here, _FORCE, 0) + get(laws[d], 0, 0) * stretch)
+
+
+@inlined
+def _pull(here: Array, below: Array, force: Any) -> None:
+    put(here, _LOAD, 0, get(here, _LOAD, 0) - force)
+    put(below, _LOAD, 0, get(below, _LOAD, 0) + force)
 
 
 @inlined
@@ -92,10 +112,10 @@ def _rates(state: Array, work: Array, model: Any, h: float) -> None:
     for node in range(n):
         own, parent, speed = coefficients[node], parents[node], get(state, n + node, 0)
         step = h * (speed - get(state, min(n + parent, ground), 0))
-        _pull(work[node], work[parent], _LOAD, _link_force(state, own, node, parent, step))
+        _pull(work[node], work[parent], _link_force(state, own, node, parent, step))
     for d in range(len(hosts)):
         force = get(laws[d], 0, 0) * get(state, ground - len(hosts) + d, 0)
-        _pull(work[hosts[d]], work[parents[hosts[d]]], _LOAD, force)
+        _pull(work[hosts[d]], work[parents[hosts[d]]], force)
     for node in range(n):
         own, here = coefficients[node], work[node]
         if node < n_floors:
@@ -143,10 +163,17 @@ def step_chain(
         for sub in range(substeps):
             # The ground acceleration, averaged under a hat two steps wide. It is 0 before time 0.
             level = h * h if step or sub else h * h / 2
-            _solve(state, work, model, level * (early + sub * rise) + h * h / 6 * (rise - slope))
-            slope = rise
-            if step and not sub:
-                if with_rates:
-                    _rates(state, work, model, h)
+            push = level * (early + sub * rise) + h * h / 6 * (rise - slope)
+            _sweep_down(state, work, model, push)
+            slope, observed = rise, step > 0 and sub == 0
+            if observed and with_rates:  # these need the step both before and after
+                _sweep_up(state, work, model, False)
+                _rates(state, work, model, h)
+            if observed:
                 observe(state, outputs, first, count, step)
-            _advance(state, work, model)
+            if observed and with_rates:
+                for node in range(len(model[1])):
+                    _move(state, work[node], node, get(work[node], _CHANGE, 0))
+            else:
+                _sweep_up(state, work, model, True)
+            _stretch_devices(state, work, model)

@@ -243,3 +243,16 @@ def test_threads_leave_the_users_multiprocessing_alone():
         "in_threads(print, 100, 1); multiprocessing.set_start_method('spawn')"
     )
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+
+
+def test_the_two_kernels_agree_with_dampers_on_several_floors():
+    found = []
+    for general in (False, True):
+        frame = frame_of(general).with_tmd(1e4, 3e6, 2e4, 0).with_tmd(1e4, 1e6, 2e4)
+        frame = frame.with_devices(*LAW).with_devices(2e7, 0.001, 0.002, floor=0)
+        found.append(peak_response(frame, QUAKE, substeps=40))
+        assert np.allclose(
+            peak_response(frame, QUAKE, "stroke", substeps=40).stroke, found[-1].stroke
+        )
+    for name in ("displacement", "velocity", "acceleration", "stroke", "device_force"):
+        assert error(getattr(found[0], name), getattr(found[1], name)) < 1e-3
