@@ -25,7 +25,7 @@ def in_threads(work: Callable[[slice], object], count: int, grain: int, align: i
     if threads == 1:
         work(slice(0, count))
         return
-    pieces = min(4 * threads, count // grain)
+    pieces = min(8 * threads, count // grain)
     edges = [*(count * i // pieces // align * align for i in range(pieces)), count]
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(work, map(slice, edges, edges[1:])))
