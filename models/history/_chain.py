@@ -100,8 +100,7 @@ def _substeps(mass: Array, elastic: Array, parents: Array, n_floors: int, job: J
     if fastest / count > _STABLE_TURN:
         raise InputError(
             f"This frame needs {np.ceil(fastest / _STABLE_TURN):.0f} substeps of dt={job.dt:g} s "
-            "to be "
-            f"stable, but has {count}. Leave out substeps=, or check that masses are in kg and "
-            "stiffnesses in N/m."
+            f"to be stable, but has {count}. Leave out substeps=, or check that masses are in kg "
+            "and stiffnesses in N/m."
         )
     return count

@@ -177,7 +177,7 @@ def _checked_structure(structure: object) -> Structure:
     if not isinstance(structure, Structure):
         raise InputError(
             "structure must be a ShearFrame or a LinearStructure, not a "
-            f"{type(structure).__name__}. "
-            "For a python-control system, use control.forced_response."
+            f"{type(structure).__name__}. For a python-control system, use "
+            "control.forced_response."
         )
     return structure

@@ -118,7 +118,6 @@ def _even_step(times: Array, texts: list[str], numbers: tuple[int, ...]) -> floa
         i = int(np.argmax(uneven))
         raise InputError(
             f"at line {numbers[i + 1]} the time goes from {times[i]:g} to {times[i + 1]:g}, but "
-            "the "
-            f"usual step is {usual:g}. Time must rise evenly: restore or resample the rows"
+            f"the usual step is {usual:g}. Time must rise evenly: restore or resample the rows"
         )
     return float(f"{step:.12g}")

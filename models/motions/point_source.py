@@ -219,7 +219,7 @@ def _checked(values: dict[str, Any]) -> dict[str, Array]:
     if outside.size:
         raise InputError(
             f"magnitude must lie between {_MAGNITUDES[0]} and {_MAGNITUDES[1]:g}, not "
-            f"{outside[0]:g}. "
-            "Give a random one a bounded distribution, such as scipy.stats.truncexpon."
+            f"{outside[0]:g}. Give a random one a bounded distribution, such as "
+            "scipy.stats.truncexpon."
         )
     return arrays

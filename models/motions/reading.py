@@ -143,7 +143,6 @@ def _counted_values(lines: list[str], start: int, count: int) -> Array:
     if len(tokens) < count or cut:
         raise InputError(
             f"it is cut short at line {last}, after {len(tokens) - bool(cut)} of the {count} "
-            "values "
-            "that its header announces. Get the whole file again"
+            "values that its header announces. Get the whole file again"
         )
     return np.array([to_float(token) for token in tokens[:count]])

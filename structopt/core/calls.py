@@ -82,8 +82,8 @@ def _usable(
         index = np.unravel_index(np.argmin(usable), values.shape)
         error = EvaluationError(
             f"{name} returned {values[index]} {_describe(arguments, int(index[0]))}. Make it "
-            "return a "
-            "finite number there, or keep the bounds and distributions away from that point."
+            "return a finite number there, or keep the bounds and distributions away from that "
+            "point."
         )
         error._values = values
         raise error
