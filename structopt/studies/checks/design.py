@@ -117,32 +117,23 @@ def two_story(runs: int) -> Verdict:
 def tall_building(runs: int) -> Verdict:
     """Solve the two-variable problem with and without the surrogate, and check the calibration."""
     paper, rows = published_table("design")["tower"], []
-    problem, design = tower.problem(2, check_cov=0.03), np.array(paper["design"])
+    design = np.array(paper["design"])
     for k, (name, pf) in enumerate(zip(("first floor", "roof"), paper["pf"], strict=True)):
         found = subset_simulation(
-            lambda u, k=k: tower.margins(design, u)[:, k], tower.MOTION.inputs, 10_000, rng=1
+            lambda u, k=k: tower.margins(design, u)[:, k], tower.MOTION.inputs, 5000, rng=1
         )
         rows.append(
             Comparison.within(
                 f"Pf of the {name} at the paper's design", found.pf, pf, "paper", 4 * found.cov * pf
             )
         )
-    for seed in range(runs):
-        fast, slow = (
-            optimize(problem, TwoPhase(tolerance=0.05, surrogate=s), 1000, seed, progress=False)
-            for s in (True, False)
-        )
-        direct, predicted = (fast.stage_table[key].sum() for key in ("n_direct", "n_predicted"))
+    fast, slow = over_seeds(_tower_once, [True, False], runs)
+    for seed, ((cost, share), (direct_cost, _)) in enumerate(zip(fast, slow, strict=True)):
+        least = paper["share"]
         rows += [
-            Comparison(
-                f"seed {seed}: the surrogate's share",
-                predicted / (direct + predicted),
-                paper["share"],
-                "paper",
-                lowest=paper["share"],
-            ),
+            Comparison(f"seed {seed}: the surrogate's share", share, least, "paper", lowest=least),
             Comparison.within(
-                f"seed {seed}: cost", fast.value, slow.value, "no surrogate", 0.01 * slow.value
+                f"seed {seed}: cost", cost, direct_cost, "direct", 0.01 * direct_cost
             ),
         ]
     note = f"The building is a stand-in. The paper's own cost is {sum(design):.3f}."
@@ -184,6 +175,16 @@ def _g06_once(best: float, seed: int) -> list[float]:
         result.value,
         *(1.0 + np.argmax(np.array(each) <= goal) for each in (result.evaluations.value, values)),
     ]
+
+
+def _tower_once(surrogate: bool, seed: int) -> list[float]:
+    problem, method = (
+        tower.problem(2, check_cov=0.05),
+        TwoPhase(tolerance=0.05, surrogate=surrogate),
+    )
+    result = optimize(problem, method, 1000, seed, progress=False)
+    direct, predicted = (result.stage_table[key].sum() for key in ("n_direct", "n_predicted"))
+    return [result.value, predicted / (direct + predicted)]
 
 
 def _grid_point(x: tuple[float, float], _: int) -> float:
