@@ -64,7 +64,7 @@ def _breaks_limits(result: OptimizationResult, grid: Any) -> Any:
     broken = np.zeros(len(grid), dtype=bool)
     for values, limit in zip(designs.constraints.T, designs.limits, strict=True):
         known = np.flatnonzero(np.isfinite(values))
-        if len(known) > 4:
+        if len(np.unique(values[known])) > 4:  # kriging would smear a step
             known = known[spread_out((designs.x[known] - lower) / (upper - lower))]
             broken |= (
                 Kriging(nugget=True).fit(designs.x[known], values[known]).predict(grid)[0] > limit
