@@ -79,10 +79,9 @@ def warnings(result: Any) -> list[str]:
         found.append(f"Not converged. {result.message}")
     if isinstance(result, OptimizationResult):
         problem = result.problem
-        for name, value, (lower, upper) in zip(
-            problem.names, result.x, problem.bounds, strict=True
-        ):
-            if min(value - lower, upper - value) < 1e-3 * (upper - lower):
+        for i, (name, (lower, upper)) in enumerate(zip(problem.names, problem.bounds, strict=True)):
+            gap = min(result.x[i] - lower, upper - result.x[i])
+            if gap < 1e-3 * (upper - lower) and str(i) not in problem.choices:
                 found.append(f"{name} is at a bound; a wider range may hold a better design.")
         if len(result.designs) > 1 and not np.ptp(result.designs.objective):
             found.append(
