@@ -9,13 +9,13 @@ an error that varies smoothly from design to design.
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from structopt.core.checks import Array
 from structopt.core.protocol import Budget, Steps, Task
 from structopt.optimizers._integration import CommonSamples, Tally, extend
 from structopt.optimizers.sego.search import KrigingSearch
 from structopt.surrogates.likelihood import Observations
+from structopt.surrogates.plans import farthest_first
 
 if TYPE_CHECKING:
     from structopt.optimizers.sego.options import SEGO
@@ -93,8 +93,4 @@ class CommonSampleSearch(KrigingSearch):
         """Return the best design, and good ones far from it, which show how the error varies."""
         ranked = np.argsort(self.means, kind="stable")
         pool = ranked[: max(count, len(ranked) // 2)]
-        chosen = [pool[0]]
-        for _ in range(min(count, len(pool)) - 1):
-            gaps = cdist(self.points[pool], self.points[chosen]).min(axis=1)
-            chosen.append(pool[np.argmax(gaps)])
-        return [self.tallies[i] for i in chosen]
+        return [self.tallies[i] for i in pool[farthest_first(self.points[pool], count)]]

@@ -12,6 +12,7 @@ from structopt.core.threads import serial_blas
 from structopt.optimizers._dear.database import Database, to_values
 from structopt.surrogates.correlation import KERNELS
 from structopt.surrogates.kriging import Kriging
+from structopt.surrogates.plans import farthest_first
 
 if TYPE_CHECKING:
     from structopt.optimizers.two_phase.options import TwoPhase
@@ -36,16 +37,6 @@ def in_hull(point: Array, corners: Array, slack: float = 1e-7) -> bool:
         return bool(nnls(system, np.append(0 * point, 1), maxiter=50 * len(corners))[1] < slack)
     except RuntimeError:
         return False
-
-
-def _farthest(points: Array, known: Array, count: int) -> list[int]:
-    """Return up to `count` rows, each the farthest from `known` and from those before it."""
-    gaps, rows = cdist(points, known).min(axis=1, initial=np.inf), []
-    for _ in range(min(count, len(points))):
-        rows.append(int(np.argmax(gaps)))
-        gaps = np.minimum(gaps, np.linalg.norm(points - points[rows[-1]], axis=1))
-        gaps[rows[-1]] = -1
-    return rows
 
 
 class AdaptiveSurrogate:
@@ -74,7 +65,7 @@ class AdaptiveSurrogate:
                     margins[pending[accepted]] = predicted[accepted]
                     pending = pending[~accepted]
                 count = int(max(self._options.batch_size, len(pending) // 12))
-                chosen = pending[_farthest(points[pending], database.points, count)]
+                chosen = pending[farthest_first(points[pending], count, database.points)]
             rows = yield from database.evaluate(points[chosen])
             margins[chosen], values[chosen], direct[chosen] = (
                 database.margins[rows],

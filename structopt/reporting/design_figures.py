@@ -150,9 +150,7 @@ def iso_probability(result: OptimizationResult) -> Any:
         )
         if len(rows) < 5:
             continue
-        rows = rows[
-            spread_out((record.x[rows] - problem.bounds[:, 0]) / np.ptp(problem.bounds, axis=1))
-        ]
+        rows = rows[spread_out(record.x[rows], result)]
         mean, std = (
             Kriging(nugget=True).fit(record.x[rows], beta_of(record.value[rows])).predict(grid)
         )

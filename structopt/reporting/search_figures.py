@@ -7,6 +7,7 @@ import numpy as np
 from structopt.core.results import OptimizationResult
 from structopt.reporting.canvas import new_figure, plain
 from structopt.surrogates.kriging import Kriging
+from structopt.surrogates.plans import farthest_first
 
 _MAX_POINTS = 400
 
@@ -19,7 +20,7 @@ def surface(result: OptimizationResult) -> Any:
     points, means = points[~np.isnan(means)], means[~np.isnan(means)]
     if not len(means):  # every design lost some samples
         points, means = result.x[None], np.array([result.value])
-    kept = spread_out((points - problem.bounds[:, 0]) / np.ptp(problem.bounds, axis=1))
+    kept = spread_out(points, result)
     model = Kriging(nugget=True).fit(points[kept], means[kept])
     mesh, grid = plane(result)
     mean, std = (values.reshape(mesh[0].shape) for values in model.predict(grid))
@@ -60,12 +61,12 @@ def surface(result: OptimizationResult) -> Any:
 
 def _breaks_limits(result: OptimizationResult, grid: Any) -> Any:
     """Return where models of the constraints rule a point out."""
-    designs, (lower, upper) = result.designs, result.problem.bounds.T
+    designs = result.designs
     broken = np.zeros(len(grid), dtype=bool)
     for values, limit in zip(designs.constraints.T, designs.limits, strict=True):
         known = np.flatnonzero(np.isfinite(values))
         if len(np.unique(values[known])) > 4:  # kriging would smear a step
-            known = known[spread_out((designs.x[known] - lower) / (upper - lower))]
+            known = known[spread_out(designs.x[known], result)]
             broken |= (
                 Kriging(nugget=True).fit(designs.x[known], values[known]).predict(grid)[0] > limit
             )
@@ -120,10 +121,7 @@ def plane(result: OptimizationResult) -> tuple[Any, Any]:
     return mesh, grid
 
 
-def spread_out(points: Any) -> list[int]:
-    """Return the rows of at most `_MAX_POINTS` points that cover the rest."""
-    kept, gaps = [0], np.full(len(points), np.inf)
-    while len(kept) < min(len(points), _MAX_POINTS):
-        gaps = np.minimum(gaps, np.sum((points - points[kept[-1]]) ** 2, axis=1))
-        kept.append(int(np.argmax(gaps)))
-    return kept
+def spread_out(x: Any, result: OptimizationResult) -> list[int]:
+    """Return the rows of at most `_MAX_POINTS` designs that cover the rest."""
+    lower, upper = result.problem.bounds.T
+    return farthest_first((x - lower) / (upper - lower), _MAX_POINTS)
