@@ -1,5 +1,7 @@
 """Search by expected improvement on a kriging model, exact or with a nugget."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,10 +14,9 @@ from structopt.surrogates.correlation import KERNELS
 from structopt.surrogates.criteria import log_augmented_improvement
 from structopt.surrogates.kriging import Kriging
 from structopt.surrogates.likelihood import Observations
-from structopt.surrogates.lookahead import bowl, knowledge_gradient
 from structopt.surrogates.warping import WARPS, Warp, cross_validation_score
 
-_STALLED = 3e-3  # expected improvement over the range
+Lookup = Callable[[], tuple[Array, float]]  # finds a design, and its score
 _RESELECT = 1.25  # growth of the data after which the kernel and transform are chosen again
 
 
@@ -129,19 +130,19 @@ class ImprovementSearch(SequentialSearch):
                     else 0
                 )
             if self.options.exploit and spread:
-                stalled = self._turn % 4 == 1 and np.exp(score) < _STALLED
-                if self._turn % 2 == 0 and self.has_nugget:
-                    point = self._most_telling(model, point)
-                elif self._turn % 2 == 0:
-                    greedy, gain = self.search(
-                        lambda p: improvement(p, doubt=0.01), self.scores, avoid
-                    )
-                    point = greedy if np.exp(gain) > max(1e-4, 0.02 * np.exp(score)) else point
-                elif self.has_nugget and (self._turn == 1 or stalled):
-                    point = self._bottom_of_trend(model, point)
+                surely = functools.partial(improvement, doubt=0.01)
+                greedy = functools.partial(self.search, surely, self.scores, avoid)
+                point = self.exploit(model, point, score, greedy)
             if np.isfinite(score):
                 batch, taken = [*batch, point], np.vstack([taken, point])
         return batch
+
+    def exploit(self, model: Kriging, point: Array, score: float, greedy: Lookup) -> Array:
+        """Return `point`, or on every second turn the model's optimum, if that promises enough."""
+        if self._turn % 2:
+            return point
+        optimum, gain = greedy()
+        return optimum if np.exp(gain) > max(1e-4, 0.02 * np.exp(score)) else point
 
     def model_estimate(self, point: Array, like: Estimate) -> Estimate:
         """Return the model's value at a point, in the response's own units."""
@@ -149,28 +150,6 @@ class ImprovementSearch(SequentialSearch):
         value = self.warp.invert(self.values, mean)
         error = std / self.warp.slope(self.values, value)
         return replace(like, point=point, value=float(value[0]), std_error=float(error[0]))
-
-    def _most_telling(self, model: Kriging, otherwise: Array) -> Array:
-        """Return the design that best tells where a noisy optimum lies: seldom that one."""
-        if len(self.task.dear_limits):
-            return otherwise
-        shape, best = (300, self.task.n_variables), self.history[-1][1].point
-        steps = 10 ** self.rng.uniform(-2.3, -0.5, (shape[0], 1)) * self.rng.standard_normal(shape)
-        near = self.region.snap(np.clip(best + steps, 0, 1))
-        near = np.vstack([otherwise, best, near[self.region.violation(near) == 0]])
-        mean, std = model.predict(near)
-        rivals = near[np.argsort(mean - std, kind="stable")[:150]]
-        return near[np.argmax(knowledge_gradient(model, rivals, near))]
-
-    def _bottom_of_trend(self, model: Kriging, otherwise: Array) -> Array:
-        """Return the lowest point of the broad trend, unless the model knows that place well.
-
-        On a rippled response the length scales are short, and kriging sees no further than those.
-        """
-        trend = bowl(model)
-        point = self.search(lambda p: self.log_feasibility(p) - trend(p), self.scores, None)[0]
-        unknown = model.predict(point[None])[1][0] ** 2 > 0.1 * model.process_variance
-        return point if unknown and np.all((point > 0) & (point < 1)) else otherwise
 
     def _fit(self, model: Kriging, warp: Warp, tune: bool = True) -> Kriging:
         weights = np.ones(len(self.found)) if self.has_nugget else None

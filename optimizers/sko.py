@@ -8,10 +8,18 @@ import numpy as np
 from structopt.core import checks
 from structopt.core.checks import Array
 from structopt.core.protocol import Estimate, Search, Task
-from structopt.optimizers._improvement import MODEL_DOC, ImprovementOptions, ImprovementSearch
+from structopt.optimizers._improvement import (
+    MODEL_DOC,
+    ImprovementOptions,
+    ImprovementSearch,
+    Lookup,
+)
 from structopt.optimizers._sequential import SHARED_DOC
+from structopt.surrogates.kriging import Kriging
+from structopt.surrogates.lookahead import bowl, knowledge_gradient
 from structopt.surrogates.warping import Warp
 
+_STALLED = 3e-3  # expected improvement over the range
 _SKEWED = 10.0  # the range over the median gap
 _CREDIBLE = 3.0  # standardised cross-validation residuals beyond this fail a model
 
@@ -85,6 +93,13 @@ class NoisySearch(ImprovementSearch):
         """Return the fitted nugget."""
         return self.model.noise_variance
 
+    def exploit(self, model: Kriging, point: Array, score: float, greedy: Lookup) -> Array:
+        """Alternate `point` with the most telling design. Try the trend first, and if stalled."""
+        if self._turn % 2 == 0:
+            return self._most_telling(model, point)
+        stalled = self._turn % 4 == 1 and np.exp(score) < _STALLED
+        return self._bottom_of_trend(model, point) if self._turn == 1 or stalled else point
+
     def transforms(self) -> list[Warp]:
         """A transform distorts noise, so it needs a skewed response and a model that fails."""
         if self.options.transform != "auto":
@@ -120,3 +135,25 @@ class NoisySearch(ImprovementSearch):
                 ],
             )
         return self.model_estimate(best.point, best)
+
+    def _most_telling(self, model: Kriging, otherwise: Array) -> Array:
+        """Return the design that best tells where a noisy optimum lies: seldom that one."""
+        if len(self.task.dear_limits):
+            return otherwise
+        shape, best = (300, self.task.n_variables), self.history[-1][1].point
+        steps = 10 ** self.rng.uniform(-2.3, -0.5, (shape[0], 1)) * self.rng.standard_normal(shape)
+        near = self.region.snap(np.clip(best + steps, 0, 1))
+        near = np.vstack([otherwise, best, near[self.region.violation(near) == 0]])
+        mean, std = model.predict(near)
+        rivals = near[np.argsort(mean - std, kind="stable")[:150]]
+        return near[np.argmax(knowledge_gradient(model, rivals, near))]
+
+    def _bottom_of_trend(self, model: Kriging, otherwise: Array) -> Array:
+        """Return the lowest point of the broad trend, unless the model knows that place well.
+
+        On a rippled response the length scales are short, and kriging sees no further than those.
+        """
+        trend = bowl(model)
+        point = self.search(lambda p: self.log_feasibility(p) - trend(p), self.scores, None)[0]
+        unknown = model.predict(point[None])[1][0] ** 2 > 0.1 * model.process_variance
+        return point if unknown and np.all((point > 0) & (point < 1)) else otherwise
