@@ -20,15 +20,22 @@ Sign: TypeAlias = Literal["any", "positive", "non-negative"]
 
 def real_array(name: str, value: object, sign: Sign = "any") -> Array:
     """Return a read-only float copy of `value`, whose entries must be finite and of `sign`."""
+    return _of_sign(name, _as_floats(name, value), sign)
+
+
+def _as_floats(name: str, value: object) -> Array:
     try:
         raw = np.asarray(value)
         if raw.dtype.kind not in "fiuO" or value is None:
             raise TypeError
-        array = np.array(raw, dtype=float, order="C")
+        return np.array(raw, dtype=float, order="C")
     except (TypeError, ValueError, OverflowError):
         raise InputError(
             f"{name} must be a real number or a regular array of them, not {_brief(value)}."
         ) from None
+
+
+def _of_sign(name: str, array: Array, sign: Sign) -> Array:
     lowest = {"any": -np.finfo(float).max, "non-negative": 0.0, "positive": 5e-324}[sign]
     if array.size and not (array.min() >= lowest and array.max() < np.inf):
         index = first_index(~((array >= lowest) & (array < np.inf)))
@@ -47,10 +54,10 @@ def query(doubt: str) -> None:
 
 def real_number(name: str, value: object, sign: Sign = "any") -> float:
     """Return `value` as one finite float of the given sign."""
-    array = real_array(name, value, sign if np.isscalar(value) else "any")
+    array = _as_floats(name, value)
     if array.ndim:
         raise InputError(f"{name} must be one number, not an array of shape {array.shape}.")
-    return float(array if np.isscalar(value) else real_array(name, value, sign))
+    return float(_of_sign(name, array, sign))
 
 
 def fraction(name: str, value: object, most: float = 1.0, sign: Sign = "positive") -> float:
