@@ -97,7 +97,7 @@ def rows() -> Iterator[Row]:
     """Yield the results."""
     square = np.ones((1500, 1500))
     peak = 2 * 1500**3 / best_time(lambda: square @ square, 10)[0]
-    # Operations for one structure, counted by hand from the inner loops; yielding left out.
+    # Operations for one structure, counted from the inner loops; yielding left out.
     kernels = [
         ("Stationary chain kernel", variances(400_000, 10), 400_000 * 3500),
         ("Exact stepping, 2 stories", histories(2, 32_768, 10, devices=False), 32_768 * 1000 * 48),
